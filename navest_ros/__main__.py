@@ -1,0 +1,3 @@
+from navest_ros.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Rotations, the WGS 84 Earth and its fields."""

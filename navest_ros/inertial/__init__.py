@@ -1,0 +1,1 @@
+"""Inertial sensors: error model, strapdown integration, calibration and attitude."""

@@ -1,0 +1,1 @@
+"""The navigator: a motion model and any number of aids in one covariance."""

@@ -1,0 +1,1 @@
+"""Aids: one file for each kind of measurement."""

@@ -1,0 +1,1 @@
+"""Motion models: each owns the core state and predicts it."""

@@ -1,0 +1,84 @@
+"""What the navigator tells: live, an `Estimate` and a `Status`; offline, a `Solution`."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+from navest_ros.arrays import Array
+from navest_ros.tables import Table
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`base_link` at the stamp of the newest motion sample."""
+
+    t: float
+    position_m: Array  # in map
+    velocity_m_s: Array  # in map
+    quaternion: Array  # base_link to map
+    turn_rad_s: Array  # in base_link
+    covariance: Array  # 9 x 9: position, velocity, attitude; all along or about map's axes
+    turn_variance: float  # of each axis of turn_rad_s
+    heading_known: bool
+    time_offset_s: float  # t minus this is on the GNSS clock
+
+
+class Outcome(str, Enum):
+    USED = 'used'
+    WEAKENED = 'weakened'  # used with less weight, for a large residual
+    REFUSED = 'refused'
+    RESET = 'reset'  # the filter was moved to the sample
+    WAITING = 'waiting'  # the aid may not start yet
+    INVALID = 'invalid'
+    LATE = 'late'  # older than the history
+
+
+@dataclass(frozen=True)
+class Record:
+    """What became of one sample. Health, reports and self-tuning read nothing else."""
+
+    t: float
+    aid: str
+    outcome: Outcome
+    residual: tuple[float, ...] = ()  # measured minus predicted
+    sd: tuple[float, ...] = ()  # predicted sigma of each residual
+    nis: float = float('nan')  # normalised innovation squared
+    source: str = ''  # the satellite or anchor, where an aid has several
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: str  # 'info', 'warning' or 'error'
+    subject: str  # an aid's name, a learnt quantity's, 'imu' or 'heading'
+    text: str  # the cause and what to do, in sentences
+
+
+@dataclass(frozen=True)
+class Learnt:
+    value: tuple[float, ...]
+    sd: tuple[float, ...]
+    unit: str
+
+
+@dataclass(frozen=True)
+class Status:
+    phase: str  # 'waiting', 'aligning' (heading unknown) or 'navigating'
+    waiting_for: tuple[str, ...]  # names of tables; of position sources, 'fix' stands for any
+    findings: list[Finding]
+    counts: dict[str, dict[str, int]]  # by aid, by outcome
+    learnt: dict[str, Learnt]  # 'gyro_bias', 'accel_bias', 'lever_arm' (in base_link), ...
+
+
+@dataclass
+class Solution:
+    motion: str
+    origin: tuple[float, float, float] | None
+    filtered: Table
+    smoothed: Table | None
+    # About once a second: t, then `name_0`, `sd_name_0` and so on for each key of status.learnt.
+    learnt: Table
+    # By aid: t, outcome, source, nis, then `residual_0`, `sd_0` and so on.
+    records: dict[str, Table]
+    status: Status  # at the end; its findings cover the whole run
+    heading_known_t: float | None
+    learnt_settings: dict[str, Any] = field(default_factory=dict)  # by dotted key

@@ -1,0 +1,1 @@
+"""The offline jobs: from a recording to a folder of results."""

@@ -1,0 +1,128 @@
+"""What aiding sensors measure, as the navigator takes it. NaN stands for "not given"."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import nan
+from typing import TypeAlias
+
+from navest_ros.tables import Row
+
+Triple: TypeAlias = tuple[float, float, float]
+_UNKNOWN: Triple = (nan, nan, nan)
+
+
+@dataclass(frozen=True)
+class Sample:
+    t: float
+
+
+@dataclass(frozen=True)
+class Fix(Sample):
+    """Position of the GNSS antenna."""
+
+    lat_deg: float
+    lon_deg: float
+    alt_m: float = nan
+    sd_enu_m: Triple = _UNKNOWN
+
+    @property
+    def valid(self) -> bool:
+        """False for NaN, out of range, and the (0, 0) that receivers send before a first fix."""
+        on_earth = abs(self.lat_deg) <= 90 and abs(self.lon_deg) <= 360
+        at_zero = abs(self.lat_deg) < 1e-7 and abs(self.lon_deg) < 1e-7
+        return on_earth and not at_zero and (math.isnan(self.alt_m) or -2e3 < self.alt_m < 1e5)
+
+
+@dataclass(frozen=True)
+class Velocity(Sample):
+    """Velocity of the GNSS antenna."""
+
+    enu_m_s: Triple
+    sd_m_s: float = nan
+
+
+@dataclass(frozen=True)
+class Heading(Sample):
+    """Yaw of `base_link`, anticlockwise from true east."""
+
+    yaw_rad: float
+    sd_rad: float = nan
+
+
+@dataclass(frozen=True)
+class MagneticField(Sample):
+    """In the magnetometer's own axes."""
+
+    field_tesla: Triple
+
+
+@dataclass(frozen=True)
+class Pressure(Sample):
+    pressure_pa: float
+    sd_pa: float = nan
+
+
+@dataclass(frozen=True)
+class Pose(Sample):
+    """Position, and perhaps attitude, of `base_link` in `map`, from another system."""
+
+    position_m: Triple
+    quaternion: tuple[float, float, float, float] = (nan, nan, nan, nan)
+    sd_m: float = nan
+    sd_rad: float = nan
+
+
+@dataclass(frozen=True)
+class WheelOdometry(Sample):
+    """Mean speed and turn rate over the interval that ends at `t`."""
+
+    speed_m_s: float
+    turn_rad_s: float = nan
+    sd_speed_m_s: float = nan
+    sd_turn_rad_s: float = nan
+
+
+@dataclass(frozen=True)
+class Start(Sample):
+    """The user's word on where `base_link` is in `map`: it starts the navigator, or moves it."""
+
+    position_m: Triple
+    yaw_rad: float = nan
+    sd_m: float = nan
+    sd_yaw_rad: float = nan
+
+
+def _get(row: Row, *names: str) -> tuple:
+    return tuple(row.get(name, nan) for name in names)
+
+
+def _velocity(row: Row) -> list[Sample]:
+    if 've' not in row or math.isnan(row['ve']):
+        return []
+    return [Velocity(row['t'], _get(row, 've', 'vn', 'vu'), row.get('sd_v', nan))]
+
+
+def _fix(row: Row) -> list[Sample]:
+    fix = Fix(row['t'], row['lat'], row['lon'], row['alt'], _get(row, 'sd_e', 'sd_n', 'sd_u'))
+    return [fix, *_velocity(row)] if fix.valid else [fix]
+
+
+def _pose(row: Row) -> list[Sample]:
+    position, quaternion = _get(row, 'x', 'y', 'z'), _get(row, 'qx', 'qy', 'qz', 'qw')
+    return [Pose(row['t'], position, quaternion, *_get(row, 'sd', 'sd_angle'))]
+
+
+# By table name: the samples that one row holds.
+SAMPLES_OF_ROW: dict[str, Callable[[Row], list[Sample]]] = {
+    'start': lambda row: [
+        Start(row['t'], _get(row, 'x', 'y', 'z'), *_get(row, 'yaw', 'sd', 'sd_yaw'))
+    ],
+    'fix': _fix,
+    'velocity': _velocity,
+    'heading': lambda row: [Heading(*_get(row, 't', 'yaw', 'sd'))],
+    'mag': lambda row: [MagneticField(row['t'], _get(row, 'mx', 'my', 'mz'))],
+    'pressure': lambda row: [Pressure(*_get(row, 't', 'pressure', 'sd'))],
+    'pose': _pose,
+    'odom': lambda row: [WheelOdometry(*_get(row, 't', 'v', 'w', 'sd_v', 'sd_w'))],
+}

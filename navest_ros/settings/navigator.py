@@ -1,0 +1,145 @@
+"""Settings of the navigator's sensors.
+
+Each quantity that can be learnt has a value and a `_sd`: how far the value may be off.
+An `_sd` of 0 fixes it.
+"""
+
+from dataclasses import dataclass
+
+from navest_ros.settings.schema import setting
+
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class ImuSettings:
+    grade: str = setting(
+        'consumer',
+        'Class of the IMU; it presets every noise and bias figure.',
+        choices=('consumer', 'industrial', 'tactical', 'navigation'),
+    )
+    calibration_file: str = setting('', 'A calibration.yaml to apply to the IMU and magnetometer.')
+    position: Triple | None = setting(
+        None,
+        'Where the IMU is in base_link. Unset: from TF, else 0.',
+        unit='m',
+        size=3,
+        low=-500,
+        high=500,
+    )
+    rotation_deg: Triple | None = setting(
+        None,
+        'Roll, pitch and yaw of the IMU in base_link. Unset: from TF, else 0.',
+        unit='deg',
+        size=3,
+        low=-360,
+        high=360,
+    )
+    gyro_noise: float | None = setting(
+        None, 'Angle random walk. Unset: from the grade.', unit='rad/s/√Hz', low=1e-9, high=1
+    )
+    accel_noise: float | None = setting(
+        None, 'Velocity random walk. Unset: from the grade.', unit='m/s²/√Hz', low=1e-9, high=10
+    )
+    gyro_bias_sd: float | None = setting(
+        None, 'Gyro bias at turn-on. Unset: from the grade.', unit='rad/s', low=0, high=1
+    )
+    accel_bias_sd: float | None = setting(
+        None, 'Accelerometer bias at turn-on. Unset: from the grade.', unit='m/s²', low=0, high=5
+    )
+    gyro_instability: float | None = setting(
+        None, 'In-run wander of the gyro bias. Unset: from the grade.', unit='rad/s', low=0, high=1
+    )
+    accel_instability: float | None = setting(
+        None,
+        'In-run wander of the accelerometer bias. Unset: from the grade.',
+        unit='m/s²',
+        low=0,
+        high=5,
+    )
+    correlation_time: float | None = setting(
+        None, 'Correlation time of that wander. Unset: from the grade.', unit='s', low=0.1, high=1e7
+    )
+    gyro_scale: Triple = setting(
+        (0.0, 0.0, 0.0),
+        'Scale error of each gyro: 0.01 reads 1 % high.',
+        size=3,
+        low=-0.5,
+        high=0.5,
+    )
+    accel_scale: Triple = setting(
+        (0.0, 0.0, 0.0), 'Scale error of each accelerometer.', size=3, low=-0.5, high=0.5
+    )
+    scale_sd: float | None = setting(
+        None, 'Sigma of the scale errors; 0 fixes them. Unset: from the grade.', low=0, high=0.2
+    )
+
+
+@dataclass(frozen=True)
+class GnssSettings:
+    lever_arm: Triple | None = setting(
+        None,
+        'Where the antenna is in base_link. Unset: from TF, else learnt starting at the IMU.',
+        unit='m',
+        size=3,
+        low=-500,
+        high=500,
+    )
+    lever_arm_sd: float | None = setting(
+        None,
+        'Its sigma; 0 fixes it. Unset: 0.03 where a lever arm is given, else 0.5.',
+        unit='m',
+        low=0,
+        high=10,
+    )
+    time_offset: float = setting(
+        0.0,
+        'IMU stamp minus GNSS stamp of one instant: positive where the IMU stamps late.',
+        unit='s',
+        low=-1e10,
+        high=1e10,
+    )
+    time_offset_sd: float = setting(
+        0.2,
+        'Its sigma; 0 fixes it. What is learnt stays within 0.7 s of the setting.',
+        unit='s',
+        low=0,
+        high=1,
+    )
+    position_sd: float = setting(
+        2.5,
+        'Horizontal sigma of a fix that states none; the vertical one is twice this.',
+        unit='m',
+        low=0.001,
+        high=1000,
+    )
+    velocity_sd: float = setting(
+        0.2, 'Sigma of a velocity that states none.', unit='m/s', low=0.001, high=100
+    )
+    correlation_time: float = setting(
+        30.0,
+        'How long the errors of fixes persist; 0 takes them as white.',
+        unit='s',
+        low=0,
+        high=1e5,
+    )
+
+
+@dataclass(frozen=True)
+class MagSettings:
+    rotation_deg: Triple | None = setting(
+        None,
+        'Roll, pitch and yaw of the magnetometer in base_link. Unset: from TF, else as the IMU.',
+        unit='deg',
+        size=3,
+        low=-360,
+        high=360,
+    )
+    declination_deg: float | None = setting(
+        None,
+        'Magnetic north, east of true north. Unset: from the World Magnetic Model where the '
+        'position is known, else 0.',
+        unit='deg',
+        low=-180,
+        high=180,
+    )

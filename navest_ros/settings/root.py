@@ -1,0 +1,56 @@
+"""All settings in one tree, so that one file serves the commands and every node."""
+
+from dataclasses import dataclass
+
+from navest_ros.errors import NavestError
+from navest_ros.settings.navigator import GnssSettings, ImuSettings, MagSettings, Triple
+from navest_ros.settings.schema import setting
+
+
+@dataclass(frozen=True)
+class Settings:
+    platform: str = setting(
+        'generic',
+        'generic: any 3D motion; car: wheeled, no side slip; planar: moves at z = 0.',
+        choices=('generic', 'car', 'planar'),
+    )
+    origin: Triple | None = setting(
+        None,
+        'Latitude, longitude and height of map. Unset: the first good fix.',
+        unit='deg, deg, m',
+        size=3,
+    )
+    motion: str = setting(
+        'auto',
+        'What carries the estimate between aids. auto: offline, the first of these that the '
+        'recording allows; live, inertial.',
+        choices=('auto', 'inertial', 'odometry', 'constant_velocity'),
+    )
+    epoch: float = setting(
+        0.0,
+        'Unix time of stamp 0, which gives a simulated clock its date.',
+        unit='s',
+        low=0,
+        high=1e10,
+    )
+    max_delay: float = setting(
+        2.0,
+        'How late a sample may arrive and still be fused at its own stamp.',
+        unit='s',
+        low=0,
+        high=60,
+    )
+
+    # One group a line.
+    imu: ImuSettings = ImuSettings()
+    gnss: GnssSettings = GnssSettings()
+    mag: MagSettings = MagSettings()
+
+    def __post_init__(self) -> None:
+        if self.origin is not None:
+            lat_deg, lon_deg, alt_m = self.origin
+            if abs(lat_deg) > 90 or abs(lon_deg) > 360 or not -2e3 < alt_m < 1e5:
+                raise NavestError(
+                    f'setting origin cannot be {self.origin}: give latitude and longitude in '
+                    'degrees, then height in metres.'
+                )

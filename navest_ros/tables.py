@@ -1,0 +1,47 @@
+"""The tables that make up a recording, and their columns (docs/recordings.md)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from navest_ros.arrays import Array
+
+# Columns of equal length by name: float64 with NaN for "not given", or str for text.
+# Rows are in order of `t`. An optional column may be absent.
+Table: TypeAlias = dict[str, Array]
+Row: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Columns:
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+
+
+def _columns(required: str, optional: str = '', text: str = '') -> Columns:
+    return Columns(tuple(required.split()), tuple(optional.split()), tuple(text.split()))
+
+
+# By table name, which is also the name of the CSV file.
+TABLES: dict[str, Columns] = {
+    'imu': _columns('t ax ay az gx gy gz', 'temperature'),
+    'mag': _columns('t mx my mz'),
+    'fix': _columns('t lat lon alt', 'sd_e sd_n sd_u ve vn vu sd_v'),
+    'velocity': _columns('t ve vn', 'vu sd_v'),
+    'heading': _columns('t yaw', 'sd'),
+    'pressure': _columns('t pressure', 'sd'),
+    'pose': _columns('t x y z', 'qx qy qz qw sd sd_angle'),
+    'odom': _columns('t v w', 'sd_v sd_w'),
+    'start': _columns('t x y z yaw sd sd_yaw'),
+    'truth': _columns('t', 'lat lon alt x y z vx vy vz qx qy qz qw'),
+}
+
+
+def length(table: Table) -> int:
+    return len(next(iter(table.values()), ()))
+
+
+def rows(table: Table) -> Iterator[Row]:
+    for values in zip(*(column.tolist() for column in table.values()), strict=True):
+        yield dict(zip(table, values, strict=True))
