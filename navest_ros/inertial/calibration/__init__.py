@@ -1,0 +1,6 @@
+"""Calibration of accelerometer, gyro and magnetometer (docs/calibration.md)."""
+
+from navest_ros.inertial.calibration.model import Calibration
+from navest_ros.inertial.calibration.sensor import SensorCalibration
+
+__all__ = ['Calibration', 'SensorCalibration']
