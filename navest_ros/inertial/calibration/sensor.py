@@ -12,8 +12,8 @@ from navest_ros.errors import NavestError
 PARTS = ('bias', 'planar', 'scale', 'coupling', 'alignment', 'temperature')
 
 
-def _zeros(*shape: int) -> Any:
-    return field(default_factory=lambda: np.zeros(shape))
+def _zeros() -> Array:
+    return np.zeros(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +24,14 @@ class SensorCalibration:
     corrected sample, 0 where unknown.
     """
 
-    bias: Array = _zeros(3)
+    bias: Array = field(default_factory=_zeros)
     matrix: Array = field(default_factory=lambda: np.eye(3))
-    bias_sd: Array = _zeros(3)
-    matrix_sd: Array = _zeros(3, 3)
-    noise_sd: Array = _zeros(3)
-    bias_per_kelvin: Array = _zeros(3)
-    bias_per_kelvin_sd: Array = _zeros(3)
-    temperature_c: Array = _zeros(3)  # lowest seen, the one at which `bias` holds, highest seen
+    bias_sd: Array = field(default_factory=_zeros)
+    matrix_sd: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    noise_sd: Array = field(default_factory=_zeros)
+    bias_per_kelvin: Array = field(default_factory=_zeros)
+    bias_per_kelvin_sd: Array = field(default_factory=_zeros)
+    temperature_c: Array = field(default_factory=_zeros)  # lowest seen, that of `bias`, highest
     fitted: tuple[str, ...] = ()
 
     def bias_at(self, temperature_c: Array | float | None) -> Array:
