@@ -1,1 +1,5 @@
-"""The offline jobs: from a recording to a folder of results."""
+"""Estimate from a whole recording, and write the results."""
+
+from navest_ros.offline.processing import process
+
+__all__ = ['process']

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from navest_ros.errors import NavestError
+from navest_ros.settings.inputs import InputSettings, TopicSettings
 from navest_ros.settings.navigator import GnssSettings, ImuSettings, MagSettings, Triple
 from navest_ros.settings.schema import setting
 
@@ -45,6 +46,8 @@ class Settings:
     imu: ImuSettings = ImuSettings()
     gnss: GnssSettings = GnssSettings()
     mag: MagSettings = MagSettings()
+    input: InputSettings = InputSettings()
+    topics: TopicSettings = TopicSettings()
 
     def __post_init__(self) -> None:
         if self.origin is not None:

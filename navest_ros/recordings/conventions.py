@@ -1,0 +1,25 @@
+"""From a sensor's own units and conventions to ours, as the settings declare them."""
+
+import math
+from typing import Any
+
+from navest_ros.settings import Settings
+
+STANDARD_GRAVITY_M_S2 = 9.80665
+ACCEL = ('ax', 'ay', 'az')
+GYRO = ('gx', 'gy', 'gz')
+
+
+def standardised(table_name: str, values: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """A row or a whole table in SI units, with yaw anticlockwise from east."""
+    given = settings.input
+    if table_name == 'imu' and given.accel_unit == 'g':
+        values = values | {name: values[name] * STANDARD_GRAVITY_M_S2 for name in ACCEL}
+    if table_name == 'imu' and given.gyro_unit == 'deg/s':
+        values = values | {name: values[name] * math.radians(1) for name in GYRO}
+    if table_name == 'heading':
+        yaw_rad = values['yaw']
+        if given.heading_convention == 'bearing':
+            yaw_rad = math.pi / 2 - yaw_rad
+        values = values | {'yaw': yaw_rad - math.radians(given.heading_offset_deg)}
+    return values
