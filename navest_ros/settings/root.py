@@ -6,6 +6,7 @@ from navest_ros.errors import NavestError
 from navest_ros.settings.inputs import InputSettings, TopicSettings
 from navest_ros.settings.navigator import GnssSettings, ImuSettings, MagSettings, Triple
 from navest_ros.settings.schema import setting
+from navest_ros.settings.simulation import SimulationSettings
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Settings:
     imu: ImuSettings = ImuSettings()
     gnss: GnssSettings = GnssSettings()
     mag: MagSettings = MagSettings()
+    simulation: SimulationSettings = SimulationSettings()
     input: InputSettings = InputSettings()
     topics: TopicSettings = TopicSettings()
 

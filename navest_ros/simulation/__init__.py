@@ -1,1 +1,41 @@
-"""Simulated trajectories and sensors."""
+"""Recordings with known truth: a trajectory, sensors that watch it, and ready-made scenarios."""
+
+from navest_ros.simulation.carriers import multirotor, walker, wheeled
+from navest_ros.simulation.imu import Imu
+from navest_ros.simulation.legs import Leg, cruise, hill, rest, reverse, speed_to, turn
+from navest_ros.simulation.recording import Simulation, record
+from navest_ros.simulation.scenarios import SCENARIOS, simulate
+from navest_ros.simulation.sensors import (
+    Barometer,
+    DualAntenna,
+    Gnss,
+    Magnetometer,
+    Odometer,
+    PoseSource,
+)
+from navest_ros.simulation.trajectory import Trajectory
+
+__all__ = [
+    'SCENARIOS',
+    'Barometer',
+    'DualAntenna',
+    'Gnss',
+    'Imu',
+    'Leg',
+    'Magnetometer',
+    'Odometer',
+    'PoseSource',
+    'Simulation',
+    'Trajectory',
+    'cruise',
+    'hill',
+    'multirotor',
+    'record',
+    'rest',
+    'reverse',
+    'simulate',
+    'speed_to',
+    'turn',
+    'walker',
+    'wheeled',
+]
