@@ -1,0 +1,29 @@
+# Each target makes or refreshes its own environment (docs/install.md).
+PYTHON ?= python3
+# The ROS wheels must never meet a sourced ROS 2, so each gets a folder of its own.
+VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
+BIN := $(VENV)/bin
+
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo test lint environment clean
+
+demo:
+	@$(PYTHON) tools/environment.py $(VENV)
+	@$(BIN)/python -m navest_ros demo --out build/demo
+
+test: lint
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+
+lint: environment
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+environment:
+	@$(PYTHON) tools/environment.py $(VENV) test
+
+clean:
+	rm -rf .venv .venv-* build dist *.egg-info
