@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from navest_ros.errors import NavestError
+from navest_ros.settings.calibration import CalibrationSettings
 from navest_ros.settings.inputs import InputSettings, TopicSettings
 from navest_ros.settings.navigator import GnssSettings, ImuSettings, MagSettings, Triple
+from navest_ros.settings.ros import PlaybackSettings, RosSettings
 from navest_ros.settings.schema import setting
 from navest_ros.settings.simulation import SimulationSettings
 
@@ -42,14 +44,25 @@ class Settings:
         low=0,
         high=60,
     )
+    gravity: float | None = setting(
+        None,
+        'Local gravity, to which the accelerometer is calibrated. Unset: from the origin or the '
+        'fixes, else 9.80665.',
+        unit='m/s²',
+        low=9,
+        high=11,
+    )
 
     # One group a line.
     imu: ImuSettings = ImuSettings()
     gnss: GnssSettings = GnssSettings()
     mag: MagSettings = MagSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
     simulation: SimulationSettings = SimulationSettings()
     input: InputSettings = InputSettings()
     topics: TopicSettings = TopicSettings()
+    ros: RosSettings = RosSettings()
+    playback: PlaybackSettings = PlaybackSettings()
 
     def __post_init__(self) -> None:
         if self.origin is not None:
