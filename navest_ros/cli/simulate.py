@@ -35,10 +35,9 @@ def command(scenario: str, out: Path, config: Path | None, assignments: tuple[st
         if path.stem not in simulation.tables:
             path.unlink()  # it would be read as part of this recording
     process = ['process', out, '--config', out / _SETTINGS_FILE, '--out', out / 'results']
-    click.echo(
-        f'Wrote {simulation.trajectory.duration_s:g} s of {", ".join(simulation.tables)} to {out}.\n'
-        f'Next: navest {shlex.join(map(str, process))}'
-    )
+    names = ', '.join(simulation.tables)
+    click.echo(f'Wrote {simulation.trajectory.duration_s:g} s of {names} to {out}.')
+    click.echo(f'Next: navest {shlex.join(map(str, process))}')
 
 
 def _earlier_tables(out: Path) -> list[Path]:
