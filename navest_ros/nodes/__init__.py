@@ -1,1 +1,20 @@
-"""ROS 2 nodes: the only code that imports ROS."""
+"""ROS 2 nodes: the only code that imports ROS. This module itself does not."""
+
+import importlib.util
+
+from navest_ros.errors import NavestError
+
+__all__ = ['NODES', 'require_ros']
+
+# By name: the module and class, and what it does. Each also has an executable in scripts/.
+NODES = {
+    'ins': ('ins.InsNode', 'Position, velocity and attitude from an IMU and its aids.'),
+    'simulator': ('simulator.SimulatorNode', 'Sensor topics, truth and /clock of a scenario.'),
+}
+
+
+def require_ros() -> None:
+    if importlib.util.find_spec('rclpy') is None:
+        raise NavestError(
+            'this needs ROS 2: source its setup.bash, or install navest_ros with the extra [ros].'
+        )

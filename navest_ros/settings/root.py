@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from navest_ros.errors import NavestError
+from navest_ros.settings.ahrs import AhrsSettings
 from navest_ros.settings.calibration import CalibrationSettings
 from navest_ros.settings.inputs import InputSettings, TopicSettings
 from navest_ros.settings.navigator import GnssSettings, ImuSettings, MagSettings, Triple
@@ -57,6 +58,7 @@ class Settings:
     imu: ImuSettings = ImuSettings()
     gnss: GnssSettings = GnssSettings()
     mag: MagSettings = MagSettings()
+    ahrs: AhrsSettings = AhrsSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     simulation: SimulationSettings = SimulationSettings()
     input: InputSettings = InputSettings()

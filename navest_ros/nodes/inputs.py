@@ -1,0 +1,93 @@
+"""A subscription that can say why it is silent."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from navest_ros.navigation.results import Finding
+
+_SILENCE_S = 3.0
+_SILENT_PERIODS = 5
+
+
+def type_name(message_type: type) -> str:
+    """As the graph has it: sensor_msgs/msg/Imu."""
+    return f'{message_type.__module__.partition(".")[0]}/msg/{message_type.__name__}'
+
+
+class Input:
+    """Best effort, which hears reliable and best-effort publishers alike.
+
+    A topic holds one type, so an input that takes several subscribes once a publisher shows which.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        types: Sequence[type],
+        callback: Callable[[Any], None],
+        *,
+        required: bool,
+        steady: bool,
+        depth: int,
+    ) -> None:
+        self.topic = node.resolve_topic_name(topic)
+        self.required = required
+        self.count = 0
+        self._node, self._name, self._callback, self._steady = node, topic, callback, steady
+        self._types = {type_name(message_type): message_type for message_type in types}
+        self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._first_s = self._last_s = time.monotonic()
+        self._subscribed = ''
+        if len(types) == 1:
+            self._subscribe(type_name(types[0]))
+
+    def discover(self) -> None:
+        if not self._subscribed:
+            offered = self._offered()
+            if usable := [name for name in self._types if name in offered]:
+                self._subscribe(usable[0])
+
+    def finding(self) -> Finding | None:
+        """What is wrong with this input, if anything."""
+        silent_s = time.monotonic() - self._last_s
+        if self.count:
+            period_s = (self._last_s - self._first_s) / max(self.count - 1, 1)
+            if not self._steady or silent_s < max(_SILENCE_S, _SILENT_PERIODS * period_s):
+                return None
+            text = f'{self.topic} stopped {silent_s:.0f} s ago. Check its driver and the link.'
+            return Finding('warning', self._name, text)
+        offered, wanted = self._offered(), ' or '.join(self._types)
+        if offered and offered.isdisjoint(self._types):
+            text = (
+                f'{self.topic} has the type {" and ".join(sorted(offered))}, not {wanted}. '
+                f'Remap {self._name} to a topic of that type.'
+            )
+            return Finding('error' if self.required else 'warning', self._name, text)
+        if not self.required:
+            return None
+        cause = (
+            'its publisher has sent nothing yet. Check that driver.'
+            if offered
+            else f'nothing publishes it. Start the driver, or remap {self._name} to its topic.'
+        )
+        return Finding('warning', self._name, f'Waiting for {self.topic} ({wanted}): {cause}')
+
+    def _offered(self) -> set[str]:
+        # This call applies the remappings itself, so it takes the name as written.
+        return {info.topic_type for info in self._node.get_publishers_info_by_topic(self._name)}
+
+    def _subscribe(self, name: str) -> None:
+        self._subscribed = name
+        self._node.create_subscription(self._types[name], self._name, self._receive, self._qos)
+
+    def _receive(self, message: Any) -> None:
+        self._last_s = time.monotonic()
+        if not self.count:
+            self._first_s = self._last_s
+        self.count += 1
+        self._callback(message)

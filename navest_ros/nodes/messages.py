@@ -1,0 +1,165 @@
+"""Table rows as ROS messages: the way back of recordings.messages."""
+
+import math
+from collections.abc import Callable, Iterable
+from math import nan
+from typing import Any, NamedTuple
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, NavSatStatus
+
+from navest_ros.settings import Settings
+from navest_ros.tables import Row
+
+_ABSENT = -1.0  # as a variance: this field was not measured
+
+
+def to_stamp(t: float) -> Time:
+    sec, nanosec = divmod(round(t % 1 * 1e9), 10**9)
+    return Time(sec=math.floor(t) + sec, nanosec=nanosec)
+
+
+def set_vector(vector: Any, values: Iterable[float]) -> None:
+    vector.x, vector.y, vector.z = map(float, values)
+
+
+def set_quaternion(quaternion: Any, values: Iterable[float]) -> None:
+    quaternion.x, quaternion.y, quaternion.z, quaternion.w = map(float, values)
+
+
+def _get(row: Row, names: str) -> list[float]:
+    return [row.get(name, nan) for name in names.split()]
+
+
+def _variance(row: Row, name: str) -> float:
+    """0 means unknown."""
+    sd = row.get(name, nan)
+    return sd * sd if sd > 0 else 0.0
+
+
+def _imu(message: Imu, row: Row) -> None:
+    set_vector(message.linear_acceleration, _get(row, 'ax ay az'))
+    set_vector(message.angular_velocity, _get(row, 'gx gy gz'))
+    message.orientation_covariance[0] = _ABSENT
+
+
+def _mag(message: MagneticField, row: Row) -> None:
+    set_vector(message.magnetic_field, _get(row, 'mx my mz'))
+
+
+def _fix(message: NavSatFix, row: Row) -> None:
+    message.latitude, message.longitude, message.altitude = _get(row, 'lat lon alt')
+    found = math.isfinite(row['lat'] + row['lon'])
+    message.status.status = NavSatStatus.STATUS_FIX if found else NavSatStatus.STATUS_NO_FIX
+    message.status.service = NavSatStatus.SERVICE_GPS
+    message.position_covariance[::4] = [_variance(row, name) for name in ('sd_e', 'sd_n', 'sd_u')]
+    if message.position_covariance.any():
+        message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
+
+
+def _velocity(message: TwistWithCovarianceStamped, row: Row) -> None:
+    set_vector(message.twist.twist.linear, _get(row, 've vn vu'))
+    message.twist.covariance[:15:7] = _variance(row, 'sd_v')
+    message.twist.covariance[21] = _ABSENT
+
+
+def _heading(message: Imu, row: Row) -> None:
+    set_quaternion(message.orientation, _about_z(row['yaw']))
+    message.orientation_covariance[8] = _variance(row, 'sd')
+    message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = _ABSENT
+
+
+def _pressure(message: FluidPressure, row: Row) -> None:
+    message.fluid_pressure, message.variance = row['pressure'], _variance(row, 'sd')
+
+
+def _odom(message: Odometry, row: Row) -> None:
+    message.twist.twist.linear.x, message.twist.twist.angular.z = _get(row, 'v w')
+    message.twist.covariance[::35] = _variance(row, 'sd_v'), _variance(row, 'sd_w')
+    message.pose.covariance[0] = _ABSENT
+
+
+def _pose(message: PoseWithCovarianceStamped | Odometry, row: Row) -> None:
+    set_vector(message.pose.pose.position, _get(row, 'x y z'))
+    message.pose.covariance[:15:7] = _variance(row, 'sd')
+    if math.isnan(row.get('qw', nan)):
+        message.pose.covariance[21] = _ABSENT
+    else:
+        set_quaternion(message.pose.pose.orientation, _get(row, 'qx qy qz qw'))
+        message.pose.covariance[21::7] = _variance(row, 'sd_angle')
+
+
+def _start(message: PoseWithCovarianceStamped, row: Row) -> None:
+    attitude = dict(zip(('qx', 'qy', 'qz', 'qw'), _about_z(row['yaw']), strict=True))
+    _pose(message, {**row, **attitude, 'sd_angle': row['sd_yaw']})
+
+
+def _truth(message: Odometry, row: Row) -> None:
+    _pose(message, row)
+    if math.isfinite(sum(_get(row, 'vx vy vz qx qy qz qw'))):
+        from transforms3d.quaternions import quat2mat
+
+        velocity_m_s = _get(row, 'vx vy vz') @ quat2mat(_get(row, 'qw qx qy qz'))
+        set_vector(message.twist.twist.linear, velocity_m_s)
+
+
+def _about_z(yaw_rad: float) -> tuple[float, float, float, float]:
+    return 0.0, 0.0, math.sin(yaw_rad / 2), math.cos(yaw_rad / 2)
+
+
+def _imu_frame(settings: Settings) -> str:
+    return settings.input.imu_frame or 'imu_link'
+
+
+def _mag_frame(settings: Settings) -> str:
+    return settings.input.mag_frame or 'mag_link'
+
+
+def _gnss_frame(settings: Settings) -> str:
+    return settings.input.gnss_frame or 'gps_link'
+
+
+def _base_frame(settings: Settings) -> str:
+    return settings.input.base_frame
+
+
+def _odom_frame(settings: Settings) -> str:
+    return settings.ros.odom_frame
+
+
+def _map_frame(settings: Settings) -> str:
+    return settings.ros.map_frame
+
+
+class Channel(NamedTuple):
+    topic: str
+    message_type: type
+    fill: Callable[[Any, Row], None]
+    frame: Callable[[Settings], str]
+
+
+# By table name.
+CHANNELS = {
+    'imu': Channel('imu/data_raw', Imu, _imu, _imu_frame),
+    'mag': Channel('imu/mag', MagneticField, _mag, _mag_frame),
+    'fix': Channel('gps/fix', NavSatFix, _fix, _gnss_frame),
+    'velocity': Channel('gps/vel', TwistWithCovarianceStamped, _velocity, _gnss_frame),
+    'heading': Channel('gps/heading', Imu, _heading, _base_frame),
+    'pressure': Channel('pressure', FluidPressure, _pressure, _base_frame),
+    'odom': Channel('odom', Odometry, _odom, _odom_frame),
+    'pose': Channel('pose', PoseWithCovarianceStamped, _pose, _map_frame),
+    'start': Channel('set_pose', PoseWithCovarianceStamped, _start, _map_frame),
+    'truth': Channel('truth', Odometry, _truth, _map_frame),
+}
+
+
+def message_from_row(table_name: str, row: Row, settings: Settings) -> Any:
+    channel = CHANNELS[table_name]
+    message = channel.message_type()
+    message.header.stamp, message.header.frame_id = to_stamp(row['t']), channel.frame(settings)
+    if channel.message_type is Odometry:
+        message.child_frame_id = settings.input.base_frame
+    channel.fill(message, row)
+    return message

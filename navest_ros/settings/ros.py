@@ -1,0 +1,37 @@
+"""Settings of the nodes: frames, TF and playback."""
+
+from dataclasses import dataclass
+
+from navest_ros.errors import NavestError
+from navest_ros.settings.schema import setting
+
+
+@dataclass(frozen=True)
+class RosSettings:
+    earth_frame: str = setting('earth', 'TF frame that is Earth-centred and Earth-fixed.')
+    map_frame: str = setting('map', 'TF frame that is east-north-up at the origin.')
+    odom_frame: str = setting('odom', 'TF frame in which the body never jumps.')
+    publish_earth_tf: bool = setting(True, 'Publish earth → map.')
+    publish_map_tf: bool = setting(True, 'Publish map → odom.')
+    publish_odom_tf: bool | None = setting(
+        None, 'Publish odom → base_link. Unset: until another node does.', kind=bool
+    )
+    tf_rate: float = setting(
+        50.0, 'Most transforms a second, by their stamps.', unit='Hz', low=0.1, high=1e4
+    )
+
+    def __post_init__(self) -> None:
+        frames = {self.earth_frame, self.map_frame, self.odom_frame}
+        if len(frames) < 3 or any(not frame or frame.startswith('/') for frame in frames):
+            raise NavestError(
+                'ros.earth_frame, ros.map_frame and ros.odom_frame must be three different names, '
+                'with no slash in front.'
+            )
+
+
+@dataclass(frozen=True)
+class PlaybackSettings:
+    scenario: str = setting('tunnel', 'What the simulator node plays.')
+    rate: float = setting(1.0, 'Speed of playback: 2 is twice real time.', low=0.001, high=1000)
+    loop: bool = setting(False, 'At the end, start again.')
+    wait: bool = setting(True, 'Start only once a sensor topic has a subscriber.')
