@@ -85,6 +85,11 @@ def whitened(covariance: Array, values: Array) -> Array:
     return np.linalg.solve(np.linalg.cholesky(covariance), values)
 
 
+def information_rows(mean: Array, covariance: Array) -> Array:
+    """An estimate as equations [R z], with R x = z + unit noise."""
+    return whitened(covariance, np.column_stack([np.eye(len(mean)), mean]))
+
+
 def _scaled_modes(covariance: Array) -> tuple[Array, Array, Array]:
     sd = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
     scale = np.where(sd > 0.0, sd, 1.0)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
-from navest_ros.estimation import checks, kernels
+from navest_ros.estimation import checks, steps
 from navest_ros.estimation.consistency import Verdict, chi_square_bounds
 from navest_ros.estimation.gaussian import (
     Estimate,
@@ -17,9 +17,9 @@ from navest_ros.estimation.gaussian import (
     checked_estimate,
     checked_names,
     divided,
+    information_rows,
     solve_whitened,
     triangular,
-    whitened,
 )
 from navest_ros.estimation.spaces import Space
 
@@ -62,11 +62,6 @@ def whitening(noise: ArrayLike, size: int) -> Callable[[Array], Array]:
     return lambda rows: solve_triangular(lower, rows, lower=True, check_finite=False)
 
 
-def _prior_rows(prior: EstimateLike, size: int) -> Array:
-    mean, covariance, _ = checked_estimate('prior', prior, Space(size), definite=True)
-    return whitened(covariance, np.column_stack([np.eye(size), mean]))
-
-
 def _equations(design: ArrayLike, measured: ArrayLike, size: int | None) -> tuple[Array, Array]:
     design = checks.shaped('design', design, None, size)
     return design, checks.shaped('measured', measured, len(design))
@@ -103,8 +98,10 @@ class SequentialLeastSquares:
     ) -> None:
         self._size = checks.count('size', size)
         self._names = checked_names(names, size)
-        self._upper = np.zeros((size, size + 1)) if prior is None else _prior_rows(prior, size)
-        self._dof = -size if prior is None else 0
+        self._upper, self._dof = np.zeros((size, size + 1)), -size
+        if prior is not None:
+            mean, covariance, _ = checked_estimate('prior', prior, Space(size), definite=True)
+            self._upper, self._dof = information_rows(mean, covariance), 0
         self._latest = np.empty((0, size)), np.empty(0)
 
     @property
@@ -144,15 +141,14 @@ class RecursiveLeastSquares:
         """The fit to all rows so far, with the residuals of these."""
         design, measured = _equations(design, measured, len(self._mean))
         noise = checks.covariance('noise', noise, len(design), definite=True)
-        before, residual = self._covariance / self._forgetting, measured - design @ self._mean
-        spread, square, _ = kernels.innovation_statistics(before, design, noise, residual)
-        if not math.isfinite(square):
+        if self._covariance.max() > 1e200:
             raise NavestError(
-                'the covariance has outgrown noise beyond what floating point holds. '
-                'Raise forgetting, or use SequentialLeastSquares, which needs no prior.'
+                'design has long left a state unmeasured, and its variance has run away. '
+                'Raise forgetting.'
             )
-        step, after = kernels.joseph_update(before, design, noise, residual, np.ones(len(before)))
-        self.gain = divided(before @ design.T, spread)
+        before, residual = self._covariance / self._forgetting, measured - design @ self._mean
+        step, after, _, square, _ = steps.corrected(before, design, noise, residual)
+        self.gain = divided(after @ design.T, noise)
         self._mean, self._covariance = self._mean + step, after
         self._chi_square = self._forgetting * self._chi_square + square
         self._dof = self._forgetting * self._dof + len(design)

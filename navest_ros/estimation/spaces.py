@@ -63,11 +63,11 @@ class Space:
             step[..., error] = (first.inv() * last).as_rotvec()
         return step
 
-    def mean(self, points: Array, weights: Array) -> Array:
+    def _mean(self, points: Array, weights: Array) -> Array:
         """The point from which the weighted steps to all rows cancel. Weights sum to one."""
         if self.flat:
             return weights @ points
-        centre = points[np.argmax(weights) if weights.min() >= 0.0 else 0]
+        centre = points[np.argmax(weights)]
         for _ in range(20):
             step = weights @ self.minus(points, centre)
             centre = self.plus(centre, step)
@@ -88,6 +88,17 @@ class Space:
                 jacobian[error, error] += (1.0 - math.sin(angle) / angle) * turn @ turn
                 jacobian[error, error] -= 2.0 * math.sin(0.5 * angle) ** 2 / angle * turn
         return jacobian
+
+    def _largest_turn(self, steps: Array) -> float:
+        """The largest angle [rad] in any row of steps."""
+        turns = [np.linalg.norm(steps[:, error], axis=1).max() for _, error in self._rotations]
+        return float(max([np.abs(steps[:, self._angle_errors]).max(initial=0.0), *turns]))
+
+    def moments(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """The weighted mean of the rows, and their covariance about it."""
+        centre = self._mean(points, weights)
+        spread = self.minus(points, centre) * np.sqrt(weights)[:, None]
+        return centre, spread.T @ spread
 
     def checked(self, name: str, value: ArrayLike, *rows: int) -> Array:
         """A copy of `value` if it is a point of this space, or so many `rows` of points."""
@@ -120,15 +131,28 @@ def numerical_jacobian(
 ) -> Array:
     """d function / d point by central differences, shape (output dof, input dof)."""
     point, space = located('point', point, space)
+    name = 'the result of function'
+    _, output_space = located(name, function(point.copy()), output_space)
+    return differences(by_rows(function, output_space), point, space, output_space)
+
+
+def by_rows(function: Callable[[Array], ArrayLike], output: Space) -> Callable[[Array], Array]:
+    """From a function of one point to a checked function of many."""
+    return lambda points: output.checked(
+        'the result of function', [np.atleast_1d(function(x)) for x in points], len(points)
+    )
+
+
+def differences(
+    function: Callable[[Array], Array], point: Array, space: Space, output: Space
+) -> Array:
+    """The Jacobian of a function that takes many points as rows."""
     # The step grows slowly with size: a coordinate of 6e6 m may still bend within metres.
     sizes = 6e-6 * np.cbrt(np.maximum(np.abs(point[space._kept]), 1.0))
     around = space.plus(point, np.vstack([np.diag(sizes), -np.diag(sizes)]))
     spans = space.minus(around[: space.dof], around[space.dof :]).diagonal()
-    name = 'the result of function'
-    results = checks.numbers(name, [np.atleast_1d(function(x)) for x in around])
-    _, output_space = located(name, results[0], output_space)
-    change = output_space.minus(results[: space.dof], results[space.dof :])
-    return np.ascontiguousarray(change.T / spans)
+    results = function(around)
+    return np.ascontiguousarray(output.minus(results[: space.dof], results[space.dof :]).T / spans)
 
 
 def check_jacobian(
