@@ -10,11 +10,13 @@ from math import nan
 from typing import Any
 
 from navest_ros.errors import NavestError
+from navest_ros.recordings.clouds import table_from_cloud
 from navest_ros.recordings.conventions import standardised
 from navest_ros.samples import Fix
 from navest_ros.settings import Settings
-from navest_ros.tables import Row
+from navest_ros.tables import TABLES, Row, rows
 
+CLOUD = 'PointCloud2'
 _STATUS_UNSET = -2  # NavSatStatus.STATUS_UNKNOWN
 _COVARIANCE_UNKNOWN = 0  # NavSatFix.COVARIANCE_TYPE_UNKNOWN
 # Drivers mark what they did not measure with a huge variance: 1000, 99999, 1e6, 1e308.
@@ -206,6 +208,21 @@ def row_from_message(
         )
     row = {'t': stamp_s(message) or received_s, **converters[_type_name(message)](message)}
     return standardised(table_name, row, settings)
+
+
+def rows_from_message(
+    table_name: str, message: Any, settings: Settings, received_s: float = 0.0
+) -> list[Row]:
+    """As `row_from_message`, but also for the many rows of a PointCloud2 table."""
+    if _type_name(message) != CLOUD:
+        return [row_from_message(table_name, message, settings, received_s)]
+    t = stamp_s(message) or received_s
+    return [{'t': t, **row} for row in rows(table_from_cloud(message, TABLES[table_name]))]
+
+
+def message_types(table_name: str) -> tuple[str, ...]:
+    """The types that can carry a table. One with no converter travels as a PointCloud2."""
+    return tuple(CONVERTERS.get(table_name, (CLOUD,)))
 
 
 def driver_fault(message: Any) -> str | None:

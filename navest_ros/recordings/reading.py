@@ -1,24 +1,83 @@
 """Read a recording of any kind."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from navest_ros.errors import NavestError
+from navest_ros.recordings import bags
+from navest_ros.recordings.csv_reader import read_table
 from navest_ros.recordings.recording import Recording
+from navest_ros.recordings.text import read_bytes
 from navest_ros.settings import Settings
 from navest_ros.tables import TABLES
 
+_HEAD_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class FileKind:
+    recognises: Callable[[Path, bytes], bool]  # from the path and the first bytes
+    read: Callable[[list[Path], Recording], None]  # adds what all files of the kind hold
+
+
+def _is_table(path: Path, _head: bytes) -> bool:
+    return path.suffix.lower() in ('.csv', '.tsv') and path.stem.lower() in TABLES
+
+
+def _read_tables(paths: list[Path], recording: Recording) -> None:
+    for path in paths:
+        name = path.stem.lower()
+        recording.add(name, read_table(path, name, recording.settings, recording.notes), path.name)
+
+
+# A file is of the first kind that recognises it, and a table comes from the first that gives it.
+FILE_KINDS = (
+    FileKind(_is_table, _read_tables),
+    FileKind(bags.is_bag, bags.read_bags),
+)
+
 
 def read_recording(path: Path, settings: Settings) -> Recording:
-    """The tables of a recording folder."""
-    recording = Recording({}, settings)
-    for name in TABLES:
-        file = path / f'{name}.csv'
-        if file.exists():
-            data = np.atleast_1d(np.genfromtxt(file, delimiter=',', names=True))
-            recording.tables[name] = {key: data[key].copy() for key in data.dtype.names or ()}
-            recording.files.append(file)
-    if not recording.tables:
-        raise NavestError(f'{path} holds no recording. Check the path.')
+    """Read a bag, a single file, a folder of files, or a team's folder of such folders."""
+    try:
+        recording = _read(path, settings)
+        if path.is_dir() and not any('t' in table for table in recording.tables.values()):
+            members = (_read(folder, settings) for folder in _entries(path) if folder.is_dir())
+            recording.members = {member.path.name: member for member in members if member.tables}
+    except OSError as error:
+        raise NavestError(
+            f'cannot read {error.filename or path}: {error.strerror}. Check the path.'
+        ) from None
+    if not (recording.tables or recording.members):
+        raise NavestError(
+            ' '.join([f'{path} holds no recording.', *recording.notes[:3]])
+            + ' Give a ROS bag, or a folder with tables such as imu.csv and fix.csv.'
+        )
+    return recording
+
+
+def _entries(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if not path.name.startswith('.'))
+
+
+def _read(path: Path, settings: Settings) -> Recording:
+    recording = Recording(path, settings)
+    # A broken link is listed too, so that it is reported and not passed over.
+    files = (
+        [p for p in _entries(path) if p.is_file() or not p.exists()] if path.is_dir() else [path]
+    )
+    heads = {file: read_bytes(file, _HEAD_BYTES) for file in files}
+    for kind in FILE_KINDS:
+        if found := [file for file, head in heads.items() if kind.recognises(file, head)]:
+            kind.read(found, recording)
+            recording.files += found
+            heads = {file: head for file, head in heads.items() if file not in found}
+    unread = [
+        file.name
+        for file in heads
+        if '.csv' in file.name.lower() and file.stem not in ('filtered', 'smoothed')
+    ]
+    if unread:
+        recording.notes.append(f'Not read, as no table has that name: {", ".join(unread)[:200]}.')
     return recording

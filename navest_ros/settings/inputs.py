@@ -36,7 +36,12 @@ class InputSettings:
     gnss_frame: str = _frame('the GNSS antenna')
     mag_frame: str = _frame('the magnetometer')
     accel_unit: str = setting('m/s2', 'Unit of the accelerometer.', choices=('m/s2', 'g'))
-    gyro_unit: str = setting('rad/s', 'Unit of the gyro.', choices=('rad/s', 'deg/s'))
+    gyro_unit: str | None = setting(
+        None,
+        'Unit of the gyro. Unset: rad/s, and a recording that looks like deg/s is refused.',
+        kind=str,
+        choices=('rad/s', 'deg/s'),
+    )
     heading_convention: str = setting(
         'yaw',
         'yaw: headings run anticlockwise from east; bearing: clockwise from north.',

@@ -1,0 +1,49 @@
+"""Text files as editors and loggers save them."""
+
+import codecs
+from pathlib import Path
+
+from navest_ros.errors import NavestError
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, 'utf-32'),
+    (codecs.BOM_UTF32_BE, 'utf-32'),
+    (codecs.BOM_UTF16_LE, 'utf-16'),
+    (codecs.BOM_UTF16_BE, 'utf-16'),
+)
+GUESSED_ENCODING = 'cp1252'
+
+
+def read_bytes(path: Path, count: int = -1) -> bytes:
+    """The file, or its first `count` bytes."""
+    try:
+        with path.open('rb') as stream:
+            return stream.read(count)
+    except OSError as error:
+        raise NavestError(f'cannot read {path}: {error.strerror}. Check the path.') from None
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
+    if abs(even - odd) > len(raw[:200]) / 4:
+        return 'utf-16-le' if odd > even else 'utf-16-be'
+    return None
+
+
+def read_text(path: Path) -> tuple[str, str]:
+    """The text, with \\n for every line end, and the encoding it was read in."""
+    raw = read_bytes(path)
+    encoding = _wide_encoding(raw) or 'utf-8'
+    try:
+        text = raw.decode(encoding, 'strict' if encoding == 'utf-8' else 'replace')
+    except UnicodeDecodeError:
+        encoding = GUESSED_ENCODING
+        text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding, 'replace')
+    if '\r' in text:
+        text = text.replace('\r\r\n', '\n').replace('\r\n', '\n').replace('\r', '\n')
+    # A power cut leaves zeros at the end of a file, and DOS an end mark.
+    return text.replace('\ufeff', '').rstrip('\0\x1a'), encoding
