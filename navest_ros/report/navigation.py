@@ -1,0 +1,69 @@
+"""The report of a navigation run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from navest_ros.report.accuracy import error_section, learnt_section, sigma_section
+from navest_ros.report.aiding import aiding_section, innovation_section
+from navest_ros.report.page import Grid, Section, write_page
+from navest_ros.report.run import Run
+from navest_ros.report.track import track_section
+from navest_ros.report.verdict import verdict_section
+from navest_ros.tables import Table
+
+if TYPE_CHECKING:
+    from navest_ros.navigation.results import Solution
+
+_SECTIONS = (
+    verdict_section,
+    track_section,
+    aiding_section,
+    error_section,
+    sigma_section,
+    innovation_section,
+    learnt_section,
+)
+_DATED_T = (6e8, 1e10)  # other stamps are a clock without a date
+# These keys of a summary have a section of their own.
+_SHOWN_ELSEWHERE = ('findings', 'counts', 'learnt', 'errors', 'origin')
+
+
+def write_report(
+    path: Path,
+    solution: Solution,
+    truth: Table | None = None,
+    summary: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Table] | None = None,
+) -> None:
+    """Write report.html. With the recording's `tables`, the track shows its fixes."""
+    run = Run(solution, truth, tables or {})
+    details = {k: v for k, v in (summary or {}).items() if k not in _SHOWN_ELSEWHERE}
+    rows = list(_flattened(details))
+    sections = [section(run) for section in _SECTIONS]
+    sections.append(Section('Details', [Grid(['', ''], rows)] if rows else []))
+    if _DATED_T[0] < run.start_t < _DATED_T[1]:
+        start = f'{datetime.fromtimestamp(run.start_t, timezone.utc):%Y-%m-%d %H:%M:%S} UTC'
+    else:
+        start = f'stamp {run.start_t:.3f}'
+    parts = (details.get('recording'), f'time 0 is {start}')
+    write_page(path, 'Navigation report', sections, ' · '.join(str(p) for p in parts if p))
+
+
+def _flattened(tree: Mapping[str, Any], prefix: str = '') -> Iterator[tuple[str, str]]:
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f'{prefix}{key}.')
+        elif value is not None and (text := _text(value)):
+            yield f'{prefix}{key}', text
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ', '.join(map(_text, value))
+    if isinstance(value, float):
+        return f'{value:.6g}' if abs(value) < 1e4 else f'{value:.3f}'
+    return str(value)

@@ -1,0 +1,100 @@
+"""What the sections of the navigation report share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.report.errors import error_summary, errors_against
+from navest_ros.report.page import Span
+from navest_ros.tables import Table, length
+
+if TYPE_CHECKING:
+    from navest_ros.navigation.results import Solution
+
+FIX_AID = 'fix'
+FUSED = ('used', 'weakened', 'reset')
+
+_POSITION_AIDS = (FIX_AID, 'pose')
+_MOST_ROWS = 40_000  # of a result: more than a page shows
+_MOST_SPANS = 1000  # of one kind
+
+
+class Run:
+    """A solution, with its truth and its recording where they are given."""
+
+    def __init__(
+        self, solution: Solution, truth: Table | None, tables: Mapping[str, Table]
+    ) -> None:
+        self.solution, self.truth, self.tables = solution, truth, tables
+        self.records = {aid: table for aid, table in solution.records.items() if length(table)}
+        t = solution.filtered['t']
+        self.end_t = float(t[-1])
+        # A receiver's first stamps may be years off: those are not the start.
+        firsts = [table['t'][0] for table in self.records.values()]
+        self.start_t = float(min([t[0], *(first for first in firsts if first > t[0] - 600)]))
+        results = {'filtered': solution.filtered, 'smoothed': solution.smoothed}
+        whole = {name: table for name, table in results.items() if table and length(table)}
+        self.results = {name: strided(table) for name, table in whole.items()}
+        self.errors = {
+            name: errors_against(table, truth, solution.origin)
+            for name, table in whole.items()
+            if truth
+        }
+        self.scores = {
+            name: scores
+            for name, errors in self.errors.items()
+            if (scores := error_summary(errors, solution.heading_known_t))
+        }
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_t - self.start_t
+
+    def elapsed_s(self, table: Table) -> Array:
+        return table['t'] - self.start_t
+
+    @property
+    def settled_s(self) -> float:
+        """When the wide sigmas of the start are over, so that a plot's range can leave them out."""
+        known_t = self.solution.heading_known_t
+        aligned_t = self.solution.filtered['t'][0] if known_t is None else known_t
+        return aligned_t - self.start_t + min(0.05 * self.duration_s, 30.0)
+
+    @cached_property
+    def outages(self) -> list[Span]:
+        """The stretches in which no position was fused, though at other times one was."""
+        tables = [self.records[aid] for aid in _POSITION_AIDS if aid in self.records]
+        fused = [self.elapsed_s(table)[np.isin(table['outcome'], FUSED)] for table in tables]
+        t = np.unique(np.concatenate([[], *fused]))
+        if not len(t):
+            return []
+        shortest_s = max(3.0, self.longest_step_s(t))
+        t = np.append(t, self.duration_s)
+        return [
+            Span(t[k], t[k + 1], 'no position') for k in np.flatnonzero(np.diff(t) > shortest_s)
+        ]
+
+    def longest_step_s(self, t: Array) -> float:
+        """The longest step between these times that does not count as a gap."""
+        steps_s = np.diff(np.unique(t))
+        return max(3.5 * np.median(steps_s) if len(steps_s) else 0, self.duration_s / _MOST_SPANS)
+
+
+def strided(table: Table) -> Table:
+    """Every so many rows of a long table, and its last."""
+    count = length(table)
+    rows = np.unique(np.linspace(0, count - 1, min(count, _MOST_ROWS)).astype(int))
+    return {name: column[rows] for name, column in table.items()}
+
+
+def with_gaps(table: Table) -> Table:
+    """With a row of NaN in each long gap, so that no line is drawn across it."""
+    steps_s = np.diff(table['t'])
+    usual_s = np.median(steps_s) if len(steps_s) else 0.0
+    gaps = np.flatnonzero(steps_s > max(2.5, 10 * usual_s)) + 1
+    return {name: np.insert(column, gaps, np.nan) for name, column in table.items()}

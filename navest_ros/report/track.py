@@ -1,0 +1,82 @@
+"""The track from above, and height, speed and attitude over time."""
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.report.errors import QUATERNION, has, in_map
+from navest_ros.report.page import Block, Dots, Line, Plot, Section
+from navest_ros.report.run import FIX_AID, FUSED, Run, strided
+from navest_ros.tables import Table, length
+
+COLOURS: dict[str, int | str] = {'truth': 'ink', 'smoothed': 1, 'filtered': 0}
+
+_SAME_STAMP_S = 1e-3
+
+
+def track_section(run: Run) -> Section:
+    tracks = {name: run.results[name] for name in COLOURS if name in run.results}
+    if run.truth and run.scores:
+        during = (run.truth['t'] >= run.start_t) & (run.truth['t'] <= run.end_t)
+        truth = strided({name: column[during] for name, column in run.truth.items()})
+        tracks = {'truth': in_map(truth, run.solution.origin)} | tracks
+    lines = [
+        Line(name, t['x'], t['y'], COLOURS[name], run.elapsed_s(t), dashed=name == 'truth')
+        for name, t in tracks.items()
+        if has(t, 'x', 'y')
+    ]
+    filtered = tracks['filtered']
+    start = Dots('start', filtered['x'][0], filtered['y'][0], 'ink', run.elapsed_s(filtered)[0])
+    series = [*_fixes(run), *lines, start]
+    blocks: list[Block] = [Plot('From above', 'north [m]', series, 'east [m]', is_map=True)]
+    if run.solution.origin is not None:
+        blocks.append(
+            'The origin is at latitude {:.7f}°, longitude {:.7f}°, height {:.2f} m.'.format(
+                *run.solution.origin
+            )
+        )
+    for title, unit, needs, values in (
+        ('Up', 'm', ('z',), lambda t: t['z']),
+        ('Speed over ground', 'm/s', ('vx', 'vy'), lambda t: np.hypot(t['vx'], t['vy'])),
+        ('Yaw, anticlockwise from east', 'deg', QUATERNION, _yaw_deg),
+    ):
+        lines = [
+            Line(name, run.elapsed_s(t), values(t), COLOURS[name], dashed=name == 'truth')
+            for name, t in tracks.items()
+            if has(t, *needs)
+        ]
+        if has(filtered, *needs):
+            blocks.append(Plot(title, unit, lines, shaded=run.outages, height=150))
+    return Section('Track', blocks)
+
+
+def _fixes(run: Run) -> list[Dots]:
+    fixes, records = run.tables.get('fix'), run.records.get(FIX_AID)
+    if not fixes or not records or run.solution.origin is None:
+        return []
+    fixes = in_map(fixes, run.solution.origin)
+    if not has(fixes, 'x', 'y'):
+        return []
+    row = np.minimum(np.searchsorted(records['t'], fixes['t'] - _SAME_STAMP_S), length(records) - 1)
+    outcome = np.where(
+        np.abs(records['t'][row] - fixes['t']) <= _SAME_STAMP_S, records['outcome'][row], ''
+    )
+    dots = []
+    for label, outcomes, colour in (
+        ('fix not used', ('waiting', 'late'), 'muted'),
+        ('fix used', FUSED, 'good'),
+        ('fix refused', ('refused',), 'error'),
+    ):
+        x, y, t = (
+            c[np.isin(outcome, outcomes)] for c in (fixes['x'], fixes['y'], run.elapsed_s(fixes))
+        )
+        dots.append(
+            Dots(label, x, y, colour, t, sets_range=colour == 'good', crosses=colour == 'error')
+        )
+    return dots
+
+
+def _yaw_deg(table: Table) -> Array:
+    """With a gap where it wraps."""
+    x, y, z, w = (table[name] for name in QUATERNION)
+    yaw_deg = np.degrees(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
+    return np.where(np.abs(np.diff(yaw_deg, prepend=yaw_deg[0])) > 180, np.nan, yaw_deg)
