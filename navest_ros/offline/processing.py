@@ -1,25 +1,104 @@
 """From a recording to a folder of results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from navest_ros import navigation
-from navest_ros.recordings import read_recording, write_table
+from navest_ros.errors import NavestError
+from navest_ros.inertial.calibration import Calibration
+from navest_ros.offline.navigating import can_navigate, run_navigator
+from navest_ros.offline.result_folder import SUMMARY, replacing_results
+from navest_ros.offline.summary import Summary, as_json, describe_inputs, write_summary
+from navest_ros.recordings import Recording, check_recording, read_recording
 from navest_ros.settings import Settings
+from navest_ros.tables import length
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    suits: Callable[[Recording], bool]
+    # Writes its results into the folder, and returns the summary with its own part added.
+    run: Callable[[Recording, Path, Summary, Progress], Summary]
+
+
+# The first that suits a recording is chosen.
+ESTIMATORS = (
+    Estimator('navigator', can_navigate, run_navigator),
+)  # fmt: skip
 
 
 def process(
     recording_path: Path,
     out: Path,
     settings: Settings,
-    progress: Callable[[float], None] | None = None,
-) -> dict[str, Any]:
-    """Write the results of a recording into `out`, and return their summary."""
+    progress: Progress | None = None,
+    *,
+    say: Callable[[str], None] | None = None,
+    keep: Iterable[Path] = (),
+) -> Summary:
+    """Write the results of a recording into `out`, and return their summary.
+
+    `progress` gets the share that is done, and `say` lines on what was read and chosen. No result
+    replaces a file of the recording or of `keep`. After an error, `out` is as it was.
+    """
     recording = read_recording(recording_path, settings)
-    tables = {name: table for name, table in recording.tables.items() if name != 'truth'}
-    solution = navigation.navigate(tables, recording.settings, progress)  # type: ignore[attr-defined]
-    write_table(out / 'filtered.csv', solution.filtered)
-    if solution.smoothed is not None:
-        write_table(out / 'smoothed.csv', solution.smoothed)
-    return {'motion': solution.motion}
+    parts = [recording, *recording.members.values()]
+    for part in parts:
+        _calibrate(part)
+        check_recording(part)
+    estimator = _choose(recording)
+    if say:
+        for line in _account(recording, estimator):
+            say(line)
+    inputs = [*keep, *(file for part in parts for file in part.files)]
+    with replacing_results(out, inputs) as folder:
+        summary = describe_inputs(recording, estimator.name)
+        summary = estimator.run(recording, folder, summary, progress or (lambda _: None))
+        files = sorted(p.relative_to(folder).as_posix() for p in folder.rglob('*') if p.is_file())
+        summary = as_json(summary | {'files': [*files, SUMMARY]})
+        write_summary(folder / SUMMARY, summary)
+    return summary
+
+
+def _calibrate(recording: Recording) -> None:
+    if name := recording.settings.imu.calibration_file:
+        calibration = Calibration.from_settings(recording.settings)
+        recording.tables = calibration.correct_tables(recording.tables)
+        recording.settings = calibration.correct_settings(recording.settings)
+        recording.files.append(Path(name).expanduser())
+
+
+def _choose(recording: Recording) -> Estimator:
+    for estimator in ESTIMATORS:
+        if estimator.suits(recording):
+            return estimator
+    if recording.members:
+        raise NavestError(
+            f'{recording.path} holds several recordings ({", ".join(recording.members)}): give one.'
+        )
+    raise NavestError(
+        ' '.join(
+            [
+                f'{recording.path} holds only {", ".join(recording.tables)}, so no position. Add '
+                'fixes (fix.csv, or a NavSatFix topic) or odometry, or with an IMU set origin.',
+                *recording.notes[:3],
+            ]
+        )
+    )
+
+
+def _account(recording: Recording, estimator: Estimator) -> Iterator[str]:
+    for prefix, part in {
+        '': recording,
+        **{f'{k}/': v for k, v in recording.members.items()},
+    }.items():
+        for name, table in part.tables.items():
+            count = length(table)
+            span_s = table['t'][-1] - table['t'][0] if 't' in table else 0
+            rate = f' in {span_s:.0f} s ({(count - 1) / span_s:.4g} Hz)' if span_s else ''
+            yield f'{prefix}{name}: {count} rows{rate} from {part.sources[name]}'
+        yield from (f'note: {prefix}{note}' for note in part.notes)
+    yield f'Estimator: {estimator.name}.'

@@ -34,6 +34,8 @@ def read_table(
     header = find_header(path, lines, columns)
     body = _Body(path, lines, header, columns.text)
     table = body.read()
+    for name in table.keys() - columns.text:
+        table[name][np.isinf(table[name])] = np.nan
     remarks = body.remarks
     if header.unused and table_name != 'truth':
         remarks.append(f'columns not used: {", ".join(header.unused)[:200]}.')

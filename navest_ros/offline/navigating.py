@@ -1,0 +1,79 @@
+"""The navigator's results of one recording."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+from navest_ros import navigation
+from navest_ros.navigation.results import Solution
+from navest_ros.offline.summary import Summary, as_json, extent
+from navest_ros.recordings import Recording, write_table
+from navest_ros.report import error_summary, errors_against, write_report
+from navest_ros.settings.schema import changed
+from navest_ros.settings.storage import save_settings
+from navest_ros.tables import Table
+
+# Each of these lets the navigator start; so does an IMU with `origin` given.
+POSITION_TABLES = ('fix', 'pose', 'odom', 'start')
+RESULT_DIGITS = 9  # a millimetre at 1,000 km
+
+
+def can_navigate(recording: Recording) -> bool:
+    placed = 'imu' in recording.tables and recording.settings.origin is not None
+    return placed or any(name in recording.tables for name in POSITION_TABLES)
+
+
+def run_navigator(
+    recording: Recording, folder: Path, summary: Summary, progress: Callable[[float], None]
+) -> Summary:
+    sensors = {name: table for name, table in recording.tables.items() if name != 'truth'}
+    solution = navigation.navigate(sensors, recording.settings, progress)  # type: ignore[attr-defined]
+    return write_solution(solution, recording, folder, summary)
+
+
+def write_solution(
+    solution: Solution, recording: Recording, folder: Path, summary: Summary
+) -> Summary:
+    """Write every result but summary.json, and return `summary` with the solution's part."""
+    truth = recording.tables.get('truth')
+    for name, track in _tracks(solution).items():
+        write_table(folder / f'{name}.csv', track, RESULT_DIGITS)
+    if solution.learnt_settings:
+        # With what was given, since a learnt value holds only beside those it was learnt with.
+        given = changed(recording.settings)
+        values = {k: v for k, v in given.items() if not k.startswith(('topics.', 'simulation.'))}
+        save_settings(
+            folder / 'learnt.yaml',
+            as_json(values | solution.learnt_settings),
+            'The settings of a run of navest process, with what it learnt.',
+        )
+    summary = as_json(summary | _describe(solution, truth))
+    write_report(folder / 'report.html', solution, truth, summary, recording.tables)
+    return summary
+
+
+def _tracks(solution: Solution) -> dict[str, Table]:
+    tracks = {'filtered': solution.filtered, 'smoothed': solution.smoothed}
+    return {name: track for name, track in tracks.items() if track is not None}
+
+
+def _describe(solution: Solution, truth: Table | None) -> Summary:
+    status = solution.status
+    summary = {
+        'motion': solution.motion,
+        'origin': solution.origin,
+        'phase': status.phase,
+        'heading_known_t': solution.heading_known_t,
+        'results': {name: extent(track) for name, track in _tracks(solution).items()},
+        'counts': status.counts,
+        'learnt': {name: asdict(learnt) for name, learnt in status.learnt.items()},
+        'findings': [asdict(finding) for finding in status.findings],
+    }
+    if truth is not None:
+        summary['errors'] = {
+            name: error_summary(
+                errors_against(track, truth, solution.origin), solution.heading_known_t
+            )
+            for name, track in _tracks(solution).items()
+        }
+    return summary

@@ -1,0 +1,67 @@
+"""Replace the results of an earlier run with those of this one, all together."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from navest_ros.errors import NavestError
+
+SUMMARY = 'summary.json'
+# Every file that `process` may write. The summary is last, as the sign that a run is complete.
+RESULTS = ('filtered.csv', 'smoothed.csv', 'learnt.yaml', 'report.html', SUMMARY)
+
+
+@contextmanager
+def replacing_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
+    """Give a folder to write in. If the block ends well, its files replace the results in `out`."""
+    inputs = list(inputs)
+    existed, draft = True, None
+    try:
+        existed = out.exists()
+        old = _earlier_results(out)
+        _spare(old, inputs)
+        out.mkdir(parents=True, exist_ok=True)
+        draft = Path(tempfile.mkdtemp(prefix='.navest-', suffix='.part', dir=out))
+        yield draft
+        new = sorted(
+            (path.relative_to(draft) for path in draft.rglob('*') if path.is_file()),
+            key=lambda path: path == Path(SUMMARY),
+        )
+        _spare([out / path for path in new], inputs)
+        for path in reversed(old):
+            path.unlink(missing_ok=True)
+        for path in new:
+            (out / path).parent.mkdir(exist_ok=True)
+            (draft / path).replace(out / path)
+    except OSError as error:
+        raise NavestError(
+            f'cannot write to {out}: {error.strerror}. Choose a writable folder with free space.'
+        ) from error
+    finally:
+        if draft:
+            shutil.rmtree(draft, ignore_errors=True)
+        if not existed:
+            with suppress(OSError):
+                out.rmdir()  # only if the run failed, and left it empty
+
+
+def _earlier_results(out: Path) -> list[Path]:
+    """Those in `out`, and in the subfolders of the robots that its summary lists."""
+    folders = [out]
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        members = json.loads((out / SUMMARY).read_bytes())['members']
+        folders = [folder for folder in out.iterdir() if folder.name in members] + folders
+    return [folder / name for folder in folders for name in RESULTS if (folder / name).exists()]
+
+
+def _spare(results: list[Path], inputs: list[Path]) -> None:
+    for result in results:
+        if result.is_dir():
+            raise NavestError(f'{result} is a folder: choose another --out.')
+        if result.exists() and any(path.exists() and result.samefile(path) for path in inputs):
+            raise NavestError(
+                f'{result} is an input of this run, and would be replaced: choose another --out.'
+            )
