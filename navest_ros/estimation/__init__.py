@@ -24,12 +24,7 @@ from navest_ros.estimation.fusion import (
 )
 from navest_ros.estimation.gaussian import Estimate, UnobservableError
 from navest_ros.estimation.information import InformationFilter
-from navest_ros.estimation.kalman import (
-    ExtendedKalmanFilter,
-    IteratedKalmanFilter,
-    KalmanFilter,
-    UnscentedKalmanFilter,
-)
+from navest_ros.estimation.kalman import KalmanFilter
 from navest_ros.estimation.kriging import Kriging
 from navest_ros.estimation.linear_fit import (
     Dilution,
@@ -50,6 +45,11 @@ from navest_ros.estimation.noise import (
 )
 from navest_ros.estimation.noise_fit import NoiseTerms, fit_allan, fit_autocorrelation, fit_spectrum
 from navest_ros.estimation.nonlinear_fit import NonlinearFit, nonlinear_least_squares
+from navest_ros.estimation.nonlinear_kalman import (
+    ExtendedKalmanFilter,
+    IteratedKalmanFilter,
+    UnscentedKalmanFilter,
+)
 from navest_ros.estimation.particles import ParticleFilter
 from navest_ros.estimation.processes import (
     Observability,

@@ -133,6 +133,7 @@ class Filter(ABC):
             self._check_linear('sensor', sensor._design.shape[1])
         elif not isinstance(sensor, Sensor):
             raise NavestError('sensor must be a LinearSensor or a Sensor.')
+        sensor = sensor._sized_for(measured)
         measured, size = sensor.space.checked('measured', measured), sensor.space.dof
         if noise is None:
             noise = sensor._noise

@@ -1,5 +1,6 @@
 """What a filter is told about the world: how the state moves, and what each sensor sees."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -173,8 +174,8 @@ class Motion:
 class Sensor:
     """z = function(x) + noise.
 
-    The measurement has as many numbers as `noise` has rows, unless `space` says otherwise; give
-    one where it holds angles or rotations. `jacobian` and `vectorised` are as in Motion.
+    Give a `space` where the measurement holds angles or rotations. `jacobian` and `vectorised` are
+    as in Motion.
     """
 
     def __init__(
@@ -187,12 +188,23 @@ class Sensor:
         vectorised: bool = False,
     ) -> None:
         self._function, self._jacobian, self._vectorised = function, jacobian, vectorised
-        self.space = space or Space(len(checks.shaped('noise', noise, None, None).T))
+        noise = checks.numbers('noise', noise)
+        self._any_size = space is None and noise.ndim == 0
+        self.space = space or Space(checks.shaped('noise', noise, None, None).shape[1])
         self._noise = checks.covariance('noise', noise, self.space.dof, definite=True)
 
     @property
     def noise(self) -> Array:
         return self._noise.copy()
+
+    def _sized_for(self, measured: ArrayLike) -> 'Sensor':
+        """One variance for all leaves the size open until a measurement shows it."""
+        size = len(checks.shaped('measured', measured, None)) if self._any_size else self.space.size
+        if size == self.space.size:
+            return self
+        sized = copy.copy(self)
+        sized.space, sized._noise = Space(size), self._noise * np.eye(size)
+        return sized
 
     def _expect(self, states: Array) -> Array:
         states = states.copy()

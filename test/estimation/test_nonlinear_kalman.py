@@ -102,7 +102,7 @@ def two_directions(q):
 def test_attitude_is_tracked_consistently(kind):
     noise = [0.002, 0.005, 0.01]
     motion = est.Motion(turn, noise, vectorised=True)
-    sensor = est.Sensor(two_directions, 0.02, space=est.Space(6), vectorised=True)
+    sensor = est.Sensor(two_directions, 0.02, vectorised=True)
     rate, start = np.array([1.0, -0.5, 0.8]), np.array([0.0, 0.6, 0.0, -0.8])
 
     def trial(rng):
