@@ -36,7 +36,7 @@ def describe_inputs(recording: Recording, estimator: str) -> Summary:
 
 
 def extent(table: Table) -> Summary:
-    times = table.get('t', ())
+    times = table.get('t', np.empty(0))
     span = {'start_t': times[0], 'end_t': times[-1]} if len(times) else {}
     return {'rows': length(table), **span}
 
