@@ -1,6 +1,7 @@
 """Errors with their sigma bands, and the values that were learnt."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,10 +36,12 @@ def error_section(run: Run) -> Section:
     rows = [[name, *map(scores.get, keys)] for name, scores in run.scores.items()]
     blocks: list[Block] = [
         'Estimate minus truth. Filtered is what the robot knew at the time; smoothed uses the '
-        'whole recording. Where the sigmas are true, an error hardly ever leaves its band.',
+        'whole recording. The bands are three sigmas wide on each side: where the sigmas are '
+        'true, an error hardly ever leaves its band. Grey stretches had no position aid.',
         Grid(['', *(_SCORES[key] for key in keys)], rows),
     ]
     tables = {name: with_gaps(run.errors[name]) for name in COLOURS if name in run.scores}
+    shaded = [replace(span, label='') for span in run.outages]
     for quantity, columns, labels, unit, factor in _QUANTITIES:
         plots = []
         for column, label in zip(columns, labels, strict=True):
@@ -47,19 +50,17 @@ def error_section(run: Run) -> Section:
                 t, colour = run.elapsed_s(errors), COLOURS[name]
                 if has(errors, f'sd_{column}'):
                     reach = 3 * factor * errors[f'sd_{column}']
-                    bands.append(
-                        Band('±3 sigma' if name == 'filtered' else name, t, -reach, reach, colour)
-                    )
+                    bands.append(Band(name, t, -reach, reach, colour))
                 if has(errors, column):
                     lines.append(Line(name, t, factor * errors[column], colour))
             if lines:
-                series: list[Line | Band] = [*reversed(bands), *lines]
+                series: list[Line | Band] = [*lines, *reversed(bands)]
                 plots.append(
                     Plot(
                         f'{quantity}, {label}',
                         unit,
                         series,
-                        shaded=run.outages,
+                        shaded=shaded,
                         settled_x=run.settled_s,
                     )
                 )

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from navest_ros.navigation.results import Solution
 
 _SECTIONS = (
-    verdict_section,
     track_section,
     aiding_section,
     error_section,
@@ -29,7 +28,7 @@ _SECTIONS = (
 )
 _DATED_T = (6e8, 1e10)  # other stamps are a clock without a date
 # These keys of a summary have a section of their own.
-_SHOWN_ELSEWHERE = ('findings', 'counts', 'learnt', 'errors', 'origin')
+_SHOWN_ELSEWHERE = ('findings', 'counts', 'learnt', 'errors', 'origin', 'notes')
 
 
 def write_report(
@@ -41,10 +40,12 @@ def write_report(
 ) -> None:
     """Write report.html. With the recording's `tables`, the track shows its fixes."""
     run = Run(solution, truth, tables or {})
-    details = {k: v for k, v in (summary or {}).items() if k not in _SHOWN_ELSEWHERE}
+    summary = summary or {}
+    details = {k: v for k, v in summary.items() if k not in _SHOWN_ELSEWHERE}
     rows = list(_flattened(details))
-    sections = [section(run) for section in _SECTIONS]
-    sections.append(Section('Details', [Grid(['', ''], rows)] if rows else []))
+    sections = [verdict_section(run, summary.get('notes', ()))]
+    sections += [section(run) for section in _SECTIONS]
+    sections.append(Section('Details', [Grid([], rows)] if rows else []))
     if _DATED_T[0] < run.start_t < _DATED_T[1]:
         start = f'{datetime.fromtimestamp(run.start_t, timezone.utc):%Y-%m-%d %H:%M:%S} UTC'
     else:

@@ -90,7 +90,7 @@ def write_page(path: Path, title: str, sections: Sequence[Section], subtitle: st
     sections = [section for section in sections if section.blocks]
     blocks = [block for section in sections for block in section.blocks]
     flat = [b for block in blocks for b in (block.plots if isinstance(block, Columns) else [block])]
-    script = _asset('plots.js')
+    script = '\n'.join(map(_asset, ('scales.js', 'plot.js', 'kinds.js', 'page.js')))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(kind=lambda block: type(block).__name__, cell=number_text)
     html = environment.from_string(_asset('page.html')).render(

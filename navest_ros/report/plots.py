@@ -1,4 +1,4 @@
-"""What a plot holds, and its compact form for templates/plots.js.
+"""What a plot holds, and its compact form for the scripts in templates/.
 
 A colour is a number, which picks from the palette, or a meaning: 'good', 'warning', 'error',
 'muted' or 'ink'. NaN leaves a gap.
@@ -80,9 +80,11 @@ class Lanes:
 
 def encode_plots(plots: Sequence[Plot | Lanes]) -> list[dict[str, Any]]:
     """For JSON, with the longest series thinned until all of them fit the page."""
-    sizes = [np.size(s.x) for plot in plots if isinstance(plot, Plot) for s in plot.series]
+    series = [s for plot in plots if isinstance(plot, Plot) for s in plot.series]
+    sizes = [np.size(s.x) for s in series]
+    widths = [3 if isinstance(s, Band) or s.t is not None else 2 for s in series]
     limit = _SERIES_POINTS
-    while limit > 16 and 3 * np.minimum(sizes, limit).sum() > _PAGE_VALUES:
+    while limit > 16 and np.minimum(sizes, limit) @ widths > _PAGE_VALUES:
         limit = int(limit * 0.9)
     return [_plot(plot, limit) if isinstance(plot, Plot) else _lanes(plot) for plot in plots]
 

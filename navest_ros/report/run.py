@@ -76,7 +76,7 @@ class Run:
         shortest_s = max(3.0, self.longest_step_s(t))
         t = np.append(t, self.duration_s)
         return [
-            Span(t[k], t[k + 1], 'no position') for k in np.flatnonzero(np.diff(t) > shortest_s)
+            Span(t[k], t[k + 1], 'no position aid') for k in np.flatnonzero(np.diff(t) > shortest_s)
         ]
 
     def longest_step_s(self, t: Array) -> float:

@@ -1,5 +1,7 @@
 """The first thing that a reader sees: can this track be trusted?"""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from navest_ros.report.errors import has
@@ -10,8 +12,10 @@ _LEVELS = ('error', 'warning', 'info')
 _HONEST = (0.5, 2.0)  # error over sigma
 
 
-def verdict_section(run: Run) -> Section:
+def verdict_section(run: Run, remarks: Iterable[str]) -> Section:
+    """`remarks` are those of the recording's reader."""
     findings = [Note(f.level, f.subject, f.text) for f in run.solution.status.findings]
+    findings += [Note('info', 'recording', remark) for remark in remarks]
     notes = sorted([*findings, *_own_notes(run)], key=lambda note: _LEVELS.index(note.level))
     errors, warnings, _ = (sum(note.level == level for note in notes) for level in _LEVELS)
     if errors:
@@ -68,8 +72,8 @@ def _sentences(run: Run) -> list[str]:
     if run.outages:
         longest = max(run.outages, key=lambda span: span.end - span.begin)
         sentences.append(
-            f'The longest stretch without a position lasts {_time(longest.end - longest.begin)}, '
-            f'from {longest.begin:.0f} s on.'
+            f'The longest stretch without a position aid lasts '
+            f'{_time(longest.end - longest.begin)}, from {longest.begin:.0f} s on.'
         )
     return sentences
 

@@ -97,13 +97,14 @@ def test_the_verdict_comes_first_and_has_the_figures(run, text_of):
     assert text.index('This track looks sound') < 50
     assert 'typically good to 1.41 m' in text
     assert float(re.search(r'off by (\S+) m RMS', text)[1]) == pytest.approx(1.41, rel=0.15)
-    assert 'without a position lasts 30.2 s, from 110 s on' in text
+    assert 'without a position aid lasts 30.2 s, from 110 s on' in text
     assert 'until heading is known 12 s' in text
 
 
 def test_the_worst_finding_sets_the_verdict_and_is_listed_first(run, text_of):
     warning, error = Finding('warning', 'fix', 'Noisy.'), Finding('error', 'imu', 'Upside down.')
-    assert 'with care: 2 warnings' in text_of(with_findings(run[0], warning, warning))
+    text = text_of(with_findings(run[0], warning, warning), None, {'notes': ['Rates in deg/s.']})
+    assert text.index('with care: 2 warnings') < text.index('Rates in') < text.index('From above')
     text = text_of(with_findings(run[0], warning, error))
     assert (
         text.index('Do not rely on this track: 1 fault')

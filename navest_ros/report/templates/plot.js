@@ -1,72 +1,3 @@
-// Draws the plots that report/plots.py encodes. Values on a log axis arrive as logarithms.
-'use strict';
-
-// The palette starts with Okabe and Ito's colours, which colour-blind readers can tell apart.
-const PALETTE = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#6a51a3'];
-const MEANINGS = {good: '#1a9870', warning: '#e69f00', error: '#d1242f', muted: '#8b95a3', ink: '#1c2530'};
-const LANE_HEIGHT = 24;
-const tip = document.getElementById('tip');
-const clock = {all: null, view: null, cursor: null};  // shared by the plots over time
-
-const colourOf = c => typeof c === 'number' ? PALETTE[c % PALETTE.length] : MEANINGS[c];
-const show = value => String(+value.toPrecision(Math.abs(value) < 1e3 ? 4 : 7));
-
-function unpack([offset, text]) {
-  const raw = atob(text), bytes = new Uint8Array(raw.length);
-  for (let i = 0; i < raw.length; i++) bytes[i] = raw.charCodeAt(i);
-  return Float64Array.from(new Float32Array(bytes.buffer), value => value + offset);
-}
-
-// The range of some arrays, over the rows that `counts` accepts.
-function extent(arrays, counts = () => true) {
-  let low = Infinity, high = -Infinity;
-  for (const values of arrays) {
-    for (let i = 0; i < values.length; i++) {
-      if (Number.isNaN(values[i]) || !counts(i)) continue;
-      low = Math.min(low, values[i]);
-      high = Math.max(high, values[i]);
-    }
-  }
-  return [low, high];
-}
-
-function padded([low, high], share) {
-  if (low > high) return [0, 1];
-  const flat = high - low <= 1e-10 * Math.abs(high);
-  const pad = flat ? Math.abs(high) * 0.05 || 1 : (high - low) * share;
-  return [low - pad, high + pad];
-}
-
-// [position, text] of about `count` round values.
-function ticks([low, high], count, log) {
-  if (log && high - low > 0.7) {
-    const factors = count / (high - low) > 3 ? [1, 2, 5] : [1], found = [];
-    const stride = Math.ceil((high - low) / count / 1.5);
-    for (let power = Math.floor(low); power <= high; power += stride) {
-      for (const f of factors) {
-        found.push([power + Math.log10(f), Math.abs(power) > 3 ? `${f}e${power}` : show(f * 10 ** power)]);
-      }
-    }
-    return found.filter(([at]) => at >= low && at <= high);
-  }
-  if (log) return ticks([10 ** low, 10 ** high], count).map(([at, text]) => [Math.log10(at), text]);
-  const rough = (high - low) / count, unit = 10 ** Math.floor(Math.log10(rough));
-  const step = unit * [1, 2, 5, 10].find(f => f * unit >= rough * 0.8), first = Math.ceil(low / step);
-  return Array.from({length: Math.floor(high / step) - first + 1}, (_, k) => {
-    const at = +((first + k) * step).toPrecision(12);
-    return [at, at && (Math.abs(at) < 1e-4 || Math.abs(at) >= 1e8) ? at.toExponential() : String(at)];
-  });
-}
-
-function nearest(count, distance) {
-  let best = -1, least = Infinity;
-  for (let i = 0; i < count; i++) {
-    const d = distance(i);
-    if (d < least) [best, least] = [i, d];
-  }
-  return [best, least];
-}
-
 // Axes, legend, zoom and hover of a plot of y against x.
 class Plot {
   constructor(figure, spec) {
@@ -84,7 +15,7 @@ class Plot {
   }
 
   naturalHeight() { return this.spec.linked ? 190 : 280; }
-  leftMargin() { return this.spec.linked ? 96 : 68; }
+  leftMargin() { return this.spec.linked && this.canvas.clientWidth > 560 ? 96 : 64; }  // room for lanes' names
   xValues() { return this.series.map(s => s.x); }
   spans() { return this.spec.shaded; }
   shown() { return this.series.filter(s => !this.hidden.has(s.label)); }
@@ -229,7 +160,7 @@ class Plot {
     c.fillStyle = '#fff';
     c.fillRect(0, 0, width, height);
     Object.assign(c, {font: '12px system-ui, sans-serif', textAlign: 'center', textBaseline: 'middle'});
-    for (const [at, text] of ticks(x, Math.max(2, (right - left) / 90), this.spec.log_x)) {
+    for (const [at, text] of ticks(x, Math.max(3, (right - left) / 90), this.spec.log_x)) {
       this.rule(c, [this.px(at), top, 1, bottom - top], text, this.px(at), bottom + 11);
     }
     c.fillText(this.spec.x_label, (left + right) / 2, bottom + 27);
@@ -250,7 +181,7 @@ class Plot {
     const {left, top, right, bottom} = this.box;
     c.save();
     c.rotate(-Math.PI / 2);
-    c.fillText(this.spec.y_label, -(top + bottom) / 2, this.spec.linked ? 30 : 8, bottom);
+    c.fillText(this.spec.y_label, -(top + bottom) / 2, left - 56, bottom);
     c.restore();
     c.textAlign = 'right';
     for (const [at, text] of ticks(range, (bottom - top) / (this.spec.is_map ? 90 : 36), this.spec.log_y)) {
@@ -268,7 +199,7 @@ class Plot {
   paintData(c) {
     c.globalAlpha = 0.16;
     this.paintSpans(c, this.spec.shaded, 0, this.box.bottom);
-    for (const s of this.shown()) {
+    for (const s of this.shown().sort((a, b) => (b.kind === 'Band') - (a.kind === 'Band'))) {
       Object.assign(c, {fillStyle: s.colour, strokeStyle: s.colour, lineWidth: 1.4, lineJoin: 'round'});
       c.globalAlpha = s.kind === 'Band' ? 0.2 : 1;
       c.setLineDash(s.dashed ? [5, 4] : []);
@@ -320,122 +251,3 @@ class Plot {
     if (this.drag && !this.drag.pans) c.fillRect(this.drag.start, 0, this.drag.x - this.drag.start, this.box.bottom);
   }
 }
-
-class Lanes extends Plot {
-  naturalHeight() { return 40 + LANE_HEIGHT * Math.max(1, this.spec.lanes.length); }
-  spans() { return this.spec.lanes.flatMap(lane => lane.spans); }
-  xValues() { return [this.spans().flatMap(span => span.slice(0, 2))]; }
-  laneTop(k) { return this.box.top + k * LANE_HEIGHT; }
-
-  paintYAxis(c) {
-    const {left} = this.box;
-    c.textAlign = 'right';
-    this.spec.lanes.forEach(({name}, k) => c.fillText(name, left - 6, this.laneTop(k + 0.5), left - 8));
-  }
-
-  paintData(c) {
-    this.spec.lanes.forEach(({spans}, k) => this.paintSpans(c, spans, this.laneTop(k) + 4, LANE_HEIGHT - 8));
-  }
-
-  hover(x, y) {
-    const lane = this.spec.lanes[Math.floor((y - this.box.top) / LANE_HEIGHT)];
-    const here = (lane?.spans ?? []).filter(([begin, end]) => this.px(begin) - 2 < x && x < this.px(end) + 2);
-    const lines = here.slice(-4).map(([begin, end, label]) => `${lane.name}: ${label}, ${show(begin)} to ${show(end)} s`);
-    return [...super.hover(x), ...lines];
-  }
-}
-
-// Its view is [x, y, units a pixel]. It marks the time plots' cursor and zoomed stretch.
-class MapPlot extends Plot {
-  naturalHeight() { return 540; }
-
-  view() {
-    if (this.axis.view) return this.axis.view;
-    const {left, top, right, bottom} = this.box, series = this.shown().filter(s => s.sets_range);
-    const [x, y] = ['x', 'y'].map(name => padded(extent(series.map(s => s[name])), 0.06));
-    return [(x[0] + x[1]) / 2, (y[0] + y[1]) / 2, Math.max((x[1] - x[0]) / (right - left), (y[1] - y[0]) / (bottom - top))];
-  }
-
-  ranges() {
-    const [x, y, scale] = this.view(), {left, top, right, bottom} = this.box;
-    return [[x, right - left], [y, bottom - top]].map(([at, size]) => [at - size * scale / 2, at + size * scale / 2]);
-  }
-
-  pan(dx, dy) {
-    const [x, y, scale] = this.view();
-    this.axis.view = [x - dx * scale, y + dy * scale, scale];
-  }
-
-  zoom(factor, x, y) {
-    const {left, top, right, bottom} = this.box, dx = x - (left + right) / 2, dy = y - (top + bottom) / 2;
-    this.pan(-dx, -dy);
-    this.axis.view[2] = Math.max(1e-9, this.axis.view[2] * factor);
-    this.pan(dx, dy);
-  }
-
-  hover(x, y) {
-    const hits = this.shown().map(s => [s, ...nearest(s.x.length, i => Math.hypot(this.px(s.x[i]) - x, this.py(s.y[i]) - y))]);
-    const [s, i, distance] = hits.sort((a, b) => a[2] - b[2])[0] ?? [];
-    clock.cursor = distance < 30 && s.t ? s.t[i] : null;
-    if (!(distance < 30)) return [];
-    const when = s.t ? [`time [s]: ${show(s.t[i])}`] : [];
-    return [s.label, ...when, `${this.spec.x_label}: ${show(s.x[i])}`, `${this.spec.y_label}: ${show(s.y[i])}`];
-  }
-
-  // The line that stands for "where it was": the last one with times.
-  timed() { return this.shown().filter(s => s.t && s.kind === 'Line').pop(); }
-
-  paintData(c) {
-    const s = this.timed();
-    if (s && clock.view) {
-      Object.assign(c, {strokeStyle: '#ffe58a', lineWidth: 11, lineCap: 'round', lineJoin: 'round'});
-      this.paintLine(c, s, i => s.t[i] >= clock.view[0] && s.t[i] <= clock.view[1]);
-    }
-    super.paintData(c);
-  }
-
-  paintOverlay(c) {
-    const s = this.timed();
-    if (!s || clock.cursor === null) return;
-    const [i] = nearest(s.t.length, k => Math.abs(s.t[k] - clock.cursor));
-    Object.assign(c, {strokeStyle: MEANINGS.ink, lineWidth: 2});
-    c.beginPath();
-    c.arc(this.px(s.x[i]), this.py(s.y[i]), 7, 0, 2 * Math.PI);
-    c.stroke();
-  }
-}
-
-function showTip({clientX, clientY}, lines) {
-  tip.textContent = lines.join('\n');
-  tip.hidden = !lines.length;
-  tip.style.left = `${clientX + tip.offsetWidth + 32 < innerWidth ? clientX + 14 : clientX - tip.offsetWidth - 14}px`;
-  tip.style.top = `${Math.min(clientY + 14, innerHeight - tip.offsetHeight)}px`;
-}
-
-// Only the plots in sight follow the pointer; the others catch up when scrolled to or printed.
-const inSight = new Set();
-let frame = 0;
-
-function redraw() {
-  frame ||= requestAnimationFrame(() => {
-    frame = 0;
-    for (const plot of inSight) plot.draw(true);
-  });
-}
-
-const figures = [...document.querySelectorAll('figure')];
-const plots = JSON.parse(document.getElementById('plots').textContent).map(
-  (spec, k) => new (spec.lanes ? Lanes : spec.is_map ? MapPlot : Plot)(figures[k], spec));
-const drawAll = () => plots.forEach(plot => plot.draw(false));
-const watcher = new IntersectionObserver(entries => {
-  for (const {target, isIntersecting} of entries) {
-    const plot = plots[figures.indexOf(target)];
-    inSight[isIntersecting ? 'add' : 'delete'](plot);
-    plot.copy = null;
-  }
-  redraw();
-}, {rootMargin: '200px'});
-figures.forEach(figure => watcher.observe(figure));
-addEventListener('resize', () => redraw());
-addEventListener('beforeprint', drawAll);
-drawAll();
