@@ -82,7 +82,8 @@ class Imu:
         rotation_body_imu = matrix_from_rpy(np.radians(self.rotation_deg))
         ideal = ideal_imu(trajectory, t, self.position_m, -self.delay_s)
         force, turn = (vectors @ rotation_body_imu for vectors in ideal)
-        (accel_rng, gyro_rng, shake_rng) = rng.spawn(3)
+        # Apart, so that vibration leaves the other errors as they were.
+        accel_rng, gyro_rng, shake_rng = map(np.random.default_rng, rng.integers(2**62, size=3))
         if self.vibration_m_s2:
             speed_m_s = np.linalg.norm(trajectory.at(t, -self.delay_s).velocity_enu, axis=1)
             sd = self.vibration_m_s2 * np.tanh(speed_m_s / _FULL_VIBRATION_M_S)[:, None]
