@@ -181,8 +181,12 @@ class Graph:
             assert time.monotonic() < deadline, f'gave up waiting for {what}'
             failed = [p for p in self._processes if p.ended and p.popen.returncode]
             assert may_fail or not failed, f'while waiting for {what}:\n{failed[0].output}'
-            self._executor.spin_once(timeout_sec=0.02)
+            self.spin(0.01)
         return result
+
+    def spin(self, timeout_s):
+        """Take one message, if one comes in that time."""
+        self._executor.spin_once(timeout_sec=timeout_s)
 
     def _claim_domain(self):
         for domain in _DOMAINS:
