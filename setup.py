@@ -65,6 +65,7 @@ setup(
             'pymap3d',
             'pytest>=7',
             'pytest-xdist>=3.2',
+            'rdata',
             'ruff==0.17.8',
             'types-PyYAML',
             'vqf',

@@ -25,7 +25,3 @@ class CalibrationSettings:
         0.15, 'A steady rate above this is a turn, not a bias.', unit='rad/s', low=1e-4, high=1
     )
     track_gyro_bias: bool = setting(True, 'Whether the node measures the gyro bias at each rest.')
-    file: str = setting(
-        'calibration.yaml',
-        'The file that the node loads at its start, if it exists, and saves to.',
-    )

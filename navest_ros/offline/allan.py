@@ -1,0 +1,54 @@
+"""From a recording at rest to noise settings and their report."""
+
+import math
+from pathlib import Path
+
+from navest_ros.errors import NavestError
+from navest_ros.inertial.allan import AxisNoise, ImuNoise, imu_noise
+from navest_ros.inertial.calibration import Calibration
+from navest_ros.offline.summary import write_summary
+from navest_ros.recordings import read_recording, write_table
+from navest_ros.report.allan import write_allan_report
+from navest_ros.settings import Settings
+from navest_ros.settings.storage import save_settings
+
+_SUMMARY_VERSION = 1
+
+
+def analyse_noise(recording_path: Path, out: Path, settings: Settings) -> ImuNoise:
+    """Write the results into `out`. `imu.calibration_file` is applied first."""
+    calibration = Calibration.from_settings(settings)
+    recording = read_recording(recording_path, settings)
+    if 'imu' not in recording.tables:
+        raise NavestError(
+            f'{recording_path} holds no IMU. Give imu.csv, or a bag with Imu messages.'
+        )
+    noise = imu_noise(calibration.correct_tables(recording.tables)['imu'])
+    noise.notes[:0] = recording.notes
+    save_settings(out / 'noise.yaml', noise.settings, 'IMU noise at rest, from navest allan.')
+    axes = dict(zip(('ax', 'ay', 'az', 'gx', 'gy', 'gz'), (*noise.accel, *noise.gyro), strict=True))
+    curves = {name: axis.curve.deviation for name, axis in axes.items()}
+    write_table(out / 'allan.csv', {'tau': noise.gyro[0].curve.tau_s, **curves}, digits=6)
+    summary = {
+        'version': _SUMMARY_VERSION,
+        'grade': noise.grade,
+        'duration_s': noise.duration_s,
+        'rate_hz': noise.rate_hz,
+        'axes': {name: _figures(axis) for name, axis in axes.items()},
+        'settings': noise.settings,
+        'notes': noise.notes,
+    }
+    write_summary(out / 'summary.json', summary)
+    write_allan_report(out / 'report.html', noise, recording_path.resolve().name)
+    return noise
+
+
+def _figures(axis: AxisNoise) -> dict[str, object]:
+    time_s = axis.markov.markov_time_s
+    return {
+        'white': axis.white,
+        'random_walk': axis.random_walk,
+        'instability': axis.instability,
+        'instability_is_upper_bound': not axis.floor_reached,
+        'correlation_time_s': time_s if axis.floor_reached and math.isfinite(time_s) else None,
+    }

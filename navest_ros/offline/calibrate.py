@@ -1,0 +1,39 @@
+"""From a recording to calibration.yaml and its report."""
+
+from pathlib import Path
+
+from navest_ros.inertial.calibration import Calibration, Outcome, calibrate
+from navest_ros.inertial.calibration.keeping import back_up, merged
+from navest_ros.offline.summary import write_summary
+from navest_ros.recordings import read_recording
+from navest_ros.report.calibration import write_calibration_report
+from navest_ros.settings import Settings
+
+_SUMMARY_VERSION = 1
+
+
+def calibrate_recording(recording_path: Path, out: Path, settings: Settings) -> Outcome:
+    """Write the results into `out`. What `imu.calibration_file` knows better is carried over."""
+    known = Calibration.from_settings(settings)
+    recording = read_recording(recording_path, settings)
+    tables = {name: table for name, table in recording.tables.items() if name != 'truth'}
+    outcome = calibrate(tables, recording.settings, known)
+    outcome.calibration, kept = merged(known, outcome.calibration)
+    outcome.notes = [*recording.notes, *outcome.notes, *kept]
+    if backup := back_up(out / 'calibration.yaml'):
+        outcome.notes.append(f'The earlier calibration.yaml is now {backup.name}.')
+    outcome.calibration.save(out / 'calibration.yaml')
+    summary = {
+        'version': _SUMMARY_VERSION,
+        'fitted': {name: sensor.fitted for name, sensor in outcome.calibration.sensors.items()},
+        'rests': len(outcome.rests),
+        'rms_errors': {
+            name: {'unit': check.unit, 'before': check.rms[0], 'after': check.rms[1]}
+            for name, check in outcome.checks.items()
+        },
+        'notes': outcome.notes,
+        'advice': outcome.advice,
+    }
+    write_summary(out / 'summary.json', summary)
+    write_calibration_report(out / 'report.html', outcome, tables, recording_path.resolve().name)
+    return outcome
