@@ -1,72 +1,25 @@
 """The tables and mountings that a bag holds."""
 
 import importlib.util
-import math
-from array import array
+import re
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from navest_ros.errors import NavestError
+from navest_ros.recordings.bags.collectors import Collector, ImuCollector
 from navest_ros.recordings.bags.scanning import Topic
 from navest_ros.recordings.bags.storage import BagFile, Decoder
 from navest_ros.recordings.bags.topics import choose_topics, listing, short_type, unused_inputs
-from navest_ros.recordings.messages import driver_fault, rows_from_message, stamp_s
-from navest_ros.recordings.ordering import in_time_order
 from navest_ros.recordings.recording import Recording
 from navest_ros.recordings.transforms import TransformTree, failed_lookups, with_mountings
 from navest_ros.settings import Settings
-from navest_ros.tables import TABLES, Row, Table
 
 _LARGEST_CLOCK_GAP_S = 2.0  # more than any receiver takes to send a fix
-
-
-class _Collector:
-    """Gathers the messages of one topic into one table."""
-
-    def __init__(self, table_name: str, topic: Topic, settings: Settings) -> None:
-        self.table_name, self.topic, self._settings = table_name, topic, settings
-        self.frame = ''
-        self.delays_s = array('d')  # receipt minus stamp
-        self._faults: Counter[str] = Counter()
-        self._columns: dict[str, Any] = {}
-        self._text = TABLES[table_name].text
-
-    def add(self, message: Any, received_s: float) -> None:
-        if message is None:
-            self._faults['they are damaged, and left out.'] += 1
-            return
-        self.frame = self.frame or message.header.frame_id
-        self.delays_s.append(received_s - (stamp_s(message) or received_s))
-        if fault := driver_fault(message):
-            self._faults[fault] += 1
-        try:
-            for row in rows_from_message(self.table_name, message, self._settings, received_s):
-                self._append(row)
-        except NavestError as error:
-            self._faults[str(error)] += 1
-
-    def _append(self, row: Row) -> None:
-        if row.keys() != self._columns.keys():  # the fields of a PointCloud2 may change
-            count = len(self._columns.get('t', ()))
-            for name in row:
-                if name not in self._columns:
-                    blank = [''] if name in self._text else array('d', [math.nan])
-                    self._columns[name] = blank * count
-            row = {name: '' if name in self._text else math.nan for name in self._columns} | row
-        for name, value in row.items():
-            self._columns[name].append(value)
-
-    def table(self, notes: list[str]) -> Table:
-        remarks = [f'in {count} messages, {fault}' for fault, count in self._faults.most_common(5)]
-        table = {name: np.array(values) for name, values in self._columns.items()}
-        if table:
-            table = in_time_order(table, remarks)
-        notes += [f'{self.topic.name}: {remark}' for remark in remarks]
-        return table
+# The parts of a split bag are NAME_0, NAME_1 and so on; ROS 1 puts each part's date between.
+_PART_NAME = re.compile(r'(.*?)(?:_?\d{4}(?:-\d\d){5}(?=_\d))?(?:_(\d+))?(?:\.[a-z]\w*)*', re.S)
 
 
 def read_bags(paths: list[Path], recording: Recording) -> None:
@@ -75,7 +28,7 @@ def read_bags(paths: list[Path], recording: Recording) -> None:
         raise NavestError(f'reading {recording.path} needs rosbags: pip install rosbags.')
     tree = TransformTree()
     with ExitStack() as stack:
-        files = [BagFile(path, stack) for path in paths]
+        files = [BagFile(path, stack) for path in _parts_in_order(paths, recording)]
         counts = sum((file.counts for file in files), Counter[Topic]())
         if not counts and all(file.damaged for file in files):
             raise NavestError(f'{paths[0]} is no ROS bag, or too damaged to read. Check the file.')
@@ -85,7 +38,10 @@ def read_bags(paths: list[Path], recording: Recording) -> None:
                 f'{recording.path} has no topic to navigate by. Record Imu and NavSatFix, or '
                 f'name one of these in a topics setting: {listing(list(counts))}.'
             )
-        collectors = {name: _Collector(name, chosen[name], recording.settings) for name in chosen}
+        collectors = {
+            name: (ImuCollector if name == 'imu' else Collector)(name, topic, recording.settings)
+            for name, topic in chosen.items()
+        }
         for file in files:
             _collect(file, list(collectors.values()), tree)
 
@@ -106,7 +62,19 @@ def read_bags(paths: list[Path], recording: Recording) -> None:
     recording.notes += _doubts(collectors, recording.settings)
 
 
-def _collect(file: BagFile, collectors: list[_Collector], tree: TransformTree) -> None:
+def _parts_in_order(paths: list[Path], recording: Recording) -> list[Path]:
+    parts = {path: found for path in paths if (found := _PART_NAME.fullmatch(path.name))}
+    if len({found[1] for found in parts.values()}) > 1:
+        raise NavestError(
+            f'{recording.path} holds several bags ({paths[0].name} to {paths[-1].name}): give '
+            'one or, if they are one recording, name them NAME_0, NAME_1 and so on.'
+        )
+    if len(paths) > 1:
+        recording.notes.append(f'{len(paths)} files are read as the parts of one bag.')
+    return sorted(paths, key=lambda path: int(parts[path][2] or 0))
+
+
+def _collect(file: BagFile, collectors: list[Collector], tree: TransformTree) -> None:
     decoder = Decoder(file.is_ros1)
     takers = {
         c.topic: [other for other in collectors if other.topic == c.topic] for c in collectors
@@ -117,15 +85,14 @@ def _collect(file: BagFile, collectors: list[_Collector], tree: TransformTree) -
         if topic.type == 'tf2_msgs/msg/TFMessage' and topic.name.endswith('tf_static')
     }
     for topic, received_ns, data in file.entries(takers.keys() | static):
-        message = decoder.message(topic, data)
         for collector in takers.get(topic, ()):
-            collector.add(message, received_ns / 1e9)
-        if topic in static and message is not None:
+            collector.add(data, received_ns / 1e9, decoder)
+        if topic in static and (message := decoder.message(topic, data)):
             for transform in message.transforms:
                 tree.add(transform)
 
 
-def _doubts(collectors: dict[str, _Collector], settings: Settings) -> list[str]:
+def _doubts(collectors: dict[str, Collector], settings: Settings) -> list[str]:
     doubts = []
     delays_s = {name: np.median(c.delays_s) for name, c in collectors.items() if c.delays_s}
     if 'imu' in delays_s and 'fix' in delays_s:

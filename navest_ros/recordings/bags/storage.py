@@ -5,6 +5,7 @@ below raise errors of many kinds on a damaged file; each means the same here.
 """
 
 import io
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -106,15 +107,26 @@ class BagFile:
         self.counts = Counter(topic for topic, _, _ in self._until_damage(scanned(None)))
         return scanned
 
+    def _sqlite_address(self, path: Path) -> str:
+        """Of the file, or of a copy where it has to be changed before it can be read."""
+        log = path.with_name(f'{path.name}-wal')
+        has_log = log.exists() and log.stat().st_size > 0
+        page_code = int.from_bytes(read_bytes(path, 18)[16:], 'big')
+        size = path.stat().st_size
+        torn_bytes = size % (page_code if page_code > 1 else 65536)
+        if not (has_log or torn_bytes):
+            return f'{path.resolve().as_uri()}?immutable=1'
+        copy = shutil.copyfile(path, self._scratch() / path.name)
+        if has_log:
+            shutil.copyfile(log, copy.with_name(log.name))
+        # SQLite would fill a torn page with zeros, and give rows that are partly zeros.
+        os.truncate(copy, size - torn_bytes)
+        self.damaged |= torn_bytes > 0
+        return copy.as_uri()
+
     def _open_sqlite(self, path: Path) -> _Entries:
         """By sqlite3 itself, which unlike rosbags reads a cut file and a recorder's last log."""
-        address = f'{path.resolve().as_uri()}?immutable=1'
-        log = path.with_name(f'{path.name}-wal')
-        if log.exists() and log.stat().st_size:  # reading a log changes both files
-            scratch = self._scratch()
-            for file in path, log:
-                shutil.copyfile(file, scratch / file.name)
-            address = (scratch / path.name).as_uri()
+        address = self._sqlite_address(path)
         database = self._stack.enter_context(closing(sqlite3.connect(address, uri=True)))
         database.execute('PRAGMA writable_schema=ON')  # accept a file shorter than it claims
         rows = database.execute('SELECT id, name, type FROM topics')
@@ -149,13 +161,13 @@ class Decoder:
         store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
         if (name := 'tf2_msgs/msg/TFMessage') not in store.types:
             store.register(get_types_from_msg('geometry_msgs/TransformStamped[] transforms', name))
-        self._is_ros1 = is_ros1
+        self.is_ros1 = is_ros1
         self._deserialise = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
 
     def message(self, topic: Topic, data: bytes) -> Any:
         """None where the bytes are no such message."""
         try:
-            if not self._is_ros1 and data[:4] == ZSTD_MAGIC:
+            if not self.is_ros1 and data[:4] == ZSTD_MAGIC:
                 data = scanning.open_zstd(io.BytesIO(data)).read()
             return self._deserialise(data, topic.type)
         except Exception:

@@ -81,7 +81,7 @@ def choose_topics(
             continue
         # One Imu topic may give both the heading, by a setting, and the rates.
         fitting = [t for t in (topics if name == 'imu' else free) if _fits(t, name, rule)]
-        fitting.sort(key=lambda topic: (_rank(topic, rule), -counts[topic], topic.name))
+        fitting.sort(key=lambda t: (_rank(t, rule, chosen), -counts[t], t.name))
         if fitting:
             chosen[name] = fitting[0]
         if len(fitting) > 1:
@@ -112,8 +112,12 @@ def _fits(topic: Topic, table_name: str, rule: Rule) -> bool:
     return _carries(topic, table_name) and not barred and bool(re.search(rule.needs, name))
 
 
-def _rank(topic: Topic, rule: Rule) -> list[bool]:
-    return [not re.search(pattern, _path(topic.name).lower()) for pattern in rule.prefers]
+def _rank(topic: Topic, rule: Rule, chosen: Mapping[str, Topic]) -> list[bool]:
+    """Lowest for the best name, then for a namespace in use: a bag may hold several robots."""
+    name = _path(topic.name)
+    namespaces = {_path(other.name).split('/')[1] for other in chosen.values()}
+    misses = [not re.search(pattern, name.lower()) for pattern in rule.prefers]
+    return [*misses, name.split('/')[1] not in namespaces]
 
 
 def _named(table_name: str, name: str, topics: list[Topic]) -> Topic:

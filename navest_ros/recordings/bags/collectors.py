@@ -1,0 +1,115 @@
+"""Gather the messages of one topic into one table."""
+
+import math
+import struct
+from array import array
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from navest_ros.errors import NavestError
+from navest_ros.recordings.bags.scanning import Topic
+from navest_ros.recordings.bags.storage import Decoder
+from navest_ros.recordings.conventions import ACCEL, GYRO, standardised
+from navest_ros.recordings.messages import driver_fault, rows_from_message, stamp_s
+from navest_ros.recordings.ordering import in_time_order
+from navest_ros.settings import Settings
+from navest_ros.tables import TABLES, Row, Table
+
+
+class Collector:
+    def __init__(self, table_name: str, topic: Topic, settings: Settings) -> None:
+        self.topic = topic
+        self.frame = ''
+        self.delays_s = array('d')  # receipt minus stamp
+        self._table_name, self._settings = table_name, settings
+        self._faults: Counter[str] = Counter()
+        self._columns: dict[str, Any] = {}
+        self._text = TABLES[table_name].text
+
+    def add(self, data: bytes, received_s: float, decoder: Decoder) -> None:
+        if message := self._decoded(data, received_s, decoder):
+            try:
+                for row in rows_from_message(self._table_name, message, self._settings, received_s):
+                    self._append(row)
+            except NavestError as error:
+                self._faults[str(error)] += 1
+
+    def table(self, notes: list[str]) -> Table:
+        remarks = [f'in {count} messages, {fault}' for fault, count in self._faults.most_common(5)]
+        if table := self._gathered():
+            table = in_time_order(table, remarks)
+        notes += [f'{self.topic.name}: {remark}' for remark in remarks]
+        return table
+
+    def _decoded(self, data: bytes, received_s: float, decoder: Decoder) -> Any:
+        message = decoder.message(self.topic, data)
+        if message is None:
+            self._faults['the bytes are damaged, and left out.'] += 1
+            return None
+        self.frame = self.frame or message.header.frame_id
+        self.delays_s.append(received_s - (stamp_s(message) or received_s))
+        if fault := driver_fault(message):
+            self._faults[fault] += 1
+        return message
+
+    def _append(self, row: Row) -> None:
+        if row.keys() != self._columns.keys():  # the fields of a PointCloud2 may change
+            count = len(self._columns.get('t', ()))
+            for name in row:
+                if name not in self._columns:
+                    blank = [''] if name in self._text else array('d', [math.nan])
+                    self._columns[name] = blank * count
+            row = {name: '' if name in self._text else math.nan for name in self._columns} | row
+        for name, value in row.items():
+            self._columns[name].append(value)
+
+    def _gathered(self) -> Table:
+        return {name: np.array(values) for name, values in self._columns.items()}
+
+
+class ImuCollector(Collector):
+    """The same result several times sooner, for the topic that holds most of the messages.
+
+    In ROS 1 and in little-endian CDR alike, an Imu has its stamp at byte 4 and ends with gyro,
+    covariance, accelerometer, covariance. A message that is laid out as the last one decoded
+    is read from those places.
+    """
+
+    _STAMP = struct.Struct('<4xiI')
+    _TAIL = struct.Struct('<4d64x4d64x')
+
+    def __init__(self, table_name: str, topic: Topic, settings: Settings) -> None:
+        super().__init__(table_name, topic, settings)
+        self._layout: tuple[int, bytes] | None = None
+        self._times_s = array('d')
+        self._values = array('d')  # as _TAIL gives them
+
+    def add(self, data: bytes, received_s: float, decoder: Decoder) -> None:
+        plain = decoder.is_ros1 or data[:2] == b'\0\1'
+        layout = len(data), data[12:16]  # the latter is the length of frame_id
+        if plain and layout == self._layout and any(stamp := self._STAMP.unpack_from(data)):
+            t = stamp[0] + stamp[1] / 1e9
+            self.delays_s.append(received_s - t)
+            values = self._TAIL.unpack_from(data, len(data) - self._TAIL.size)
+        elif message := self._decoded(data, received_s, decoder):
+            t = stamp_s(message) or received_s
+            w, a = message.angular_velocity, message.linear_acceleration
+            values = (w.x, w.y, w.z, message.angular_velocity_covariance[0])
+            values += (a.x, a.y, a.z, message.linear_acceleration_covariance[0])
+            if plain and values == self._TAIL.unpack_from(data, len(data) - self._TAIL.size):
+                self._layout = layout if any(values) else None
+        else:
+            return
+        self._times_s.append(t)
+        self._values.extend(values)
+
+    def _gathered(self) -> Table:
+        values = np.array(self._values).reshape(-1, 8).T.copy()
+        gyro, accel = values[0:3], values[4:7]
+        # The rules of `messages._imu`, on whole columns.
+        gyro[:, values[3] == -1] = np.nan
+        accel[:, (values[7] == -1) | ~accel.any(axis=0)] = np.nan
+        columns = dict(zip(ACCEL + GYRO, [*accel, *gyro], strict=True))
+        return standardised('imu', {'t': np.array(self._times_s), **columns}, self._settings)
