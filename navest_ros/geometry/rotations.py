@@ -113,3 +113,16 @@ def quat_between(start: Array, end: Array) -> Array:
 def wrap_angle(angle_rad: float) -> float:
     """The same angle in [-pi, pi)."""
     return (angle_rad + math.pi) % math.tau - math.pi
+
+
+@kernel
+def rotate(q: Array, v: Array) -> Array:
+    """The vector v turned by q."""
+    x = 2.0 * (q[1] * v[2] - q[2] * v[1])
+    y = 2.0 * (q[2] * v[0] - q[0] * v[2])
+    z = 2.0 * (q[0] * v[1] - q[1] * v[0])
+    turned = np.empty(3)
+    turned[0] = v[0] + q[3] * x + q[1] * z - q[2] * y
+    turned[1] = v[1] + q[3] * y + q[2] * x - q[0] * z
+    turned[2] = v[2] + q[3] * z + q[0] * y - q[1] * x
+    return turned

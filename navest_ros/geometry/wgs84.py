@@ -4,6 +4,7 @@ Angles are radians. The conversions take scalars or arrays; ECEF is on the last 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,7 @@ def ecef_from_geodetic(lat: ArrayLike, lon: ArrayLike, alt_m: ArrayLike) -> Arra
     return np.array([axial_m * np.cos(lon), axial_m * np.sin(lon), z_m]).T
 
 
-def _latitude_and_height(axial_m: Array, z_m: Array) -> tuple[Array, Array, Array]:
+def _latitude_and_height(axial_m: Any, z_m: Any) -> tuple[Any, Any, Any]:
     """Sine and cosine of latitude, and height, from the distance to the axis and z.
 
     Bowring's formula (1976): good to a millimetre up to 100 km, and regular at the poles.

@@ -73,6 +73,18 @@ class ImuSettings:
     scale_sd: float | None = setting(
         None, 'Sigma of the scale errors; 0 fixes them. Unset: from the grade.', low=0, high=0.2
     )
+    accel_noise_factor: float = setting(
+        1.0,
+        'Multiplies the accelerometer noise seen in the samples; learning starts here.',
+        low=0.1,
+        high=30,
+    )
+    gyro_noise_factor: float = setting(
+        1.0,
+        'Multiplies the gyro noise seen in the samples; learning starts here.',
+        low=0.1,
+        high=30,
+    )
 
 
 @dataclass(frozen=True)
@@ -123,6 +135,64 @@ class GnssSettings:
         low=0,
         high=1e5,
     )
+    white_share: float = setting(
+        0.7,
+        "White part of a fix's error over its stated sigma; learning starts here.",
+        low=0.01,
+        high=30,
+    )
+
+
+@dataclass(frozen=True)
+class VehicleSettings:
+    rotation_deg: Triple | None = setting(
+        None,
+        'Roll, pitch and yaw in base_link of the axes along which the wheels roll. Unset: '
+        'found from gravity and motion.',
+        unit='deg',
+        size=3,
+        low=-360,
+        high=360,
+    )
+    rotation_sd_deg: float = setting(
+        1.0, 'Sigma of the pitch and yaw given there; 0 fixes them.', unit='deg', low=0, high=30
+    )
+    axle: Triple | None = setting(
+        None,
+        'The point of base_link that does not slip sideways: the middle of the fixed axle. '
+        'Unset: learnt.',
+        unit='m',
+        size=3,
+        low=-500,
+        high=500,
+    )
+    axle_sd: float | None = setting(
+        None,
+        'Its sigma; 0 fixes it. Unset: 0.05 where the axle is given, else 1.',
+        unit='m',
+        low=0,
+        high=20,
+    )
+
+
+@dataclass(frozen=True)
+class OdomSettings:
+    scale: float = setting(
+        0.0, 'Scale error of the odometer: 0.01 reads 1 % high.', low=-0.5, high=0.5
+    )
+    scale_sd: float = setting(0.05, 'Its sigma; 0 fixes it.', low=0, high=0.5)
+
+
+@dataclass(frozen=True)
+class UseSettings:
+    side_slip: bool = setting(True, 'With platform=car: the axle moves only along the vehicle.')
+    rest: bool = setting(True, 'Zero velocity and turn rate at detected rests.')
+    gyrocompass: bool = setting(
+        True, "Heading from the Earth's turn at rest, where the gyros see it."
+    )
+    mag: bool = setting(True, 'Magnetic heading.')
+    odom: bool = setting(True, 'Wheel speed as an aid of the inertial model.')
+    pressure: bool = setting(True, 'Barometric height.')
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,15 @@ from navest_ros.errors import NavestError
 from navest_ros.settings.ahrs import AhrsSettings
 from navest_ros.settings.calibration import CalibrationSettings
 from navest_ros.settings.inputs import InputSettings, TopicSettings
-from navest_ros.settings.navigator import GnssSettings, ImuSettings, MagSettings, Triple
+from navest_ros.settings.navigator import (
+    GnssSettings,
+    ImuSettings,
+    MagSettings,
+    OdomSettings,
+    Triple,
+    UseSettings,
+    VehicleSettings,
+)
 from navest_ros.settings.ros import PlaybackSettings, RosSettings
 from navest_ros.settings.schema import setting
 from navest_ros.settings.simulation import SimulationSettings
@@ -53,11 +61,30 @@ class Settings:
         low=9,
         high=11,
     )
+    start: tuple[float, float, float, float] | None = setting(
+        None,
+        'Where base_link starts: x, y and z in map, and yaw. Unset: found by itself.',
+        unit='m, m, m, deg',
+        size=4,
+        low=-2e7,
+        high=2e7,
+    )
+    correction: str = setting(
+        'closed_loop',
+        'closed_loop feeds the estimated errors back into the INS; open_loop leaves the INS '
+        'running free and corrects only its output.',
+        choices=('closed_loop', 'open_loop'),
+    )
+    learn_noise: bool = setting(True, 'Learn noise factors from the innovations.')
+    smooth: bool = setting(True, 'Offline, also run the backward pass that gives smoothed.csv.')
 
     # One group a line.
     imu: ImuSettings = ImuSettings()
     gnss: GnssSettings = GnssSettings()
     mag: MagSettings = MagSettings()
+    vehicle: VehicleSettings = VehicleSettings()
+    odom: OdomSettings = OdomSettings()
+    use: UseSettings = UseSettings()
     ahrs: AhrsSettings = AhrsSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     simulation: SimulationSettings = SimulationSettings()

@@ -1,1 +1,13 @@
 """Motion models: each owns the core state and predicts it."""
+
+from navest_ros.navigation.motion.base import Motion
+from navest_ros.navigation.motion.constant_velocity import ConstantVelocity
+from navest_ros.navigation.motion.inertial import Inertial
+from navest_ros.navigation.motion.odometry import Odometry
+
+# Offline, the first whose table the recording has is chosen.
+MOTIONS: dict[str, type[Motion]] = {
+    Inertial.name: Inertial,
+    Odometry.name: Odometry,
+    ConstantVelocity.name: ConstantVelocity,
+}

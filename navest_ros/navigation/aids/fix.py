@@ -1,0 +1,130 @@
+"""GNSS position."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.earth_model import rotation_enu_map, vertical
+from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.navigation.aids import position
+from navest_ros.navigation.aids.antenna import AntennaAid
+from navest_ros.navigation.aids.base import stated_or
+from navest_ros.navigation.aids.noise_factor import learn_factor
+from navest_ros.navigation.gate import Observation, Standing, standing_of
+from navest_ros.navigation.motion.base import Place
+from navest_ros.navigation.results import Outcome
+from navest_ros.navigation.state import POSITION, State
+from navest_ros.samples import Fix
+
+_SMALLEST_SD_M = 0.005
+_WHITE_BOUNDS = (0.2, 10.0)
+_LEAST_SLOW_SHARE = 0.3
+# With no height in the fixes, the first one is held this loosely so that the INS stays bounded.
+_NO_HEIGHT_SD_M = 30.0
+
+
+class FixAid(AntennaAid):
+    """The error of a fix is its stated sigma times a white part plus a slowly changing one.
+
+    Receivers smooth their fixes, so averaging many gains little; the slow part, a Gauss-Markov
+    state, keeps the filter from believing otherwise. The white part's size is learnt.
+    """
+
+    name = 'fix'
+    sample_type = Fix
+    follows_jumps = True
+    advice = (
+        'Check for multipath, that the receiver states a true sigma, that the antenna is fixed to '
+        'the same body as the IMU, and the stamps of both.'
+    )
+
+    def valid(self, sample: Fix) -> bool:
+        return sample.valid
+
+    def places(self, samples: Sequence[Fix], frame: MapFrame | None) -> list[Place]:
+        fix = samples[-1]
+        alt_m = fix.alt_m if math.isfinite(fix.alt_m) else frame.origin[2] if frame else 0.0
+        frame = frame or MapFrame(fix.lat_deg, fix.lon_deg, alt_m)
+        position_m = frame.from_geodetic(fix.lat_deg, fix.lon_deg, alt_m)
+        return [Place(position_m, 100 + 10 * float(self._sd_enu(fix).max()), frame)]
+
+    def _sd_enu(self, fix: Fix) -> Array:
+        default_m = self.settings.gnss.position_sd
+        east, north, up = fix.sd_enu_m
+        sd_m = [stated_or(east, default_m), stated_or(north, default_m)]
+        return np.maximum([*sd_m, stated_or(up, 2 * max(sd_m))], _SMALLEST_SD_M)
+
+    def fuse_due(self, state: State, samples: Sequence[Fix]) -> None:
+        for fix in samples:
+            seen = self.observe(state, fix)
+            record = self.judge(state, seen)
+            position.watch(state, standing_of(state, self.name))
+            if record.outcome in (Outcome.USED, Outcome.WEAKENED) and self.settings.learn_noise:
+                white = learn_factor(state.memory['fix_white'], seen, record, _WHITE_BOUNDS, 2)
+                state.memory['fix_white'] = white
+                if 'fix_error' in state.blocks:
+                    state.set_steady_sd('fix_error', _slow_share(white))
+
+    def observe(self, state: State, sample: Fix) -> Observation:
+        sd_m = self._sd_enu(sample)
+        self._follow_quality(state, sd_m)
+        antenna = self.antenna(state, sample.t)
+        if state.frame is None:
+            _tie_to_globe(state, sample, antenna.position_m)
+        assert state.frame is not None
+        has_height = math.isfinite(sample.alt_m)
+        alt_m = sample.alt_m if has_height else vertical(state.earth, antenna.position_m)[2]
+        measured_m = state.frame.from_geodetic(sample.lat_deg, sample.lon_deg, alt_m)
+        to_enu = rotation_enu_map(state.earth, measured_m)
+        residual = to_enu @ (measured_m - antenna.position_m)
+        jacobian = to_enu @ antenna.jacobian[POSITION]
+        variance = (state.memory['fix_white'] * sd_m) ** 2
+        if 'fix_error' in state.blocks:
+            residual -= sd_m * state.value('fix_error')
+            jacobian[:, state.blocks['fix_error']] = np.diag(sd_m)
+        size = 3
+        if self.settings.platform == 'planar' or (not has_height and 'air_offset' in state.blocks):
+            size = 2
+        elif not has_height:
+            residual[2], variance[2] = state.frame.origin[2] - alt_m, _NO_HEIGHT_SD_M**2
+            residual[2] = np.clip(residual[2], -_NO_HEIGHT_SD_M, _NO_HEIGHT_SD_M)
+        return Observation(sample.t, residual[:size], jacobian[:size], np.diag(variance[:size]))
+
+    def _follow_quality(self, state: State, sd_m: Array) -> None:
+        gnss, memory = self.settings.gnss, state.memory
+        if 'fix_white' not in memory:
+            memory['fix_white'] = gnss.white_share if gnss.correlation_time else 1.0
+            if gnss.correlation_time:
+                slow = _slow_share(gnss.white_share)
+                state.add('fix_error', np.zeros(3), slow, correlation_s=gnss.correlation_time)
+        elif 'fix_error' in state.blocks and not 0.5 < sd_m[0] / memory['fix_sd'] < 2:
+            # Another kind of solution, such as RTK after single point, has errors of its own.
+            state.reset('fix_error', 0.0, _slow_share(memory['fix_white']))
+        memory['fix_sd'] = sd_m[0]
+
+    def patience(self, state: State, standing: Standing) -> float:
+        return position.patience(standing)
+
+    def recover(self, state: State, seen: Observation, standing: Standing) -> bool:
+        position.make_room(self.motion, state, seen, standing)
+        return True
+
+    def learnt_settings(self, state: State) -> dict[str, Any]:
+        white = (
+            {'gnss.white_share': state.memory['fix_white']} if 'fix_white' in state.memory else {}
+        )
+        return {**super().learnt_settings(state), **white}
+
+
+def _slow_share(white: float) -> float:
+    """What the white part leaves of the stated variance."""
+    return math.sqrt(max(1 - white**2, _LEAST_SLOW_SHARE**2))
+
+
+def _tie_to_globe(state: State, fix: Fix, antenna_m: Array) -> None:
+    """A run that began in `map` with no origin: choose the one that puts it at this fix."""
+    frame = MapFrame(fix.lat_deg, fix.lon_deg, fix.alt_m if math.isfinite(fix.alt_m) else 0.0)
+    state.set_frame(MapFrame(*(float(value) for value in frame.to_geodetic(-antenna_m))))

@@ -1,0 +1,71 @@
+"""GNSS velocity."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from navest_ros.navigation.aids.antenna import AntennaAid
+from navest_ros.navigation.aids.base import stated_or
+from navest_ros.navigation.aids.noise_factor import learn_factor
+from navest_ros.navigation.gate import Observation, Standing, standing_of
+from navest_ros.navigation.motion.base import learnt_block
+from navest_ros.navigation.results import Learnt, Outcome
+from navest_ros.navigation.state import VELOCITY, State
+from navest_ros.samples import Velocity
+
+_FACTOR_BOUNDS = (0.5, 10.0)
+# Receivers filter their velocity, so it lags their position: by 0.13 s in a u-blox F9P.
+_LAG_SD_S = 0.1
+
+
+class VelocityAid(AntennaAid):
+    name = 'velocity'
+    sample_type = Velocity
+    advice = 'Check that it is east, north and up in m/s, and that its stated sigma is true.'
+
+    def valid(self, sample: Velocity) -> bool:
+        east, north, up = sample.enu_m_s
+        return abs(east) < 2000 and abs(north) < 2000 and not abs(up) > 2000
+
+    def fuse_due(self, state: State, samples: Sequence[Velocity]) -> None:
+        for sample in samples:
+            seen = self.observe(state, sample)
+            record = self.judge(state, seen)
+            if record.outcome in (Outcome.USED, Outcome.WEAKENED) and self.settings.learn_noise:
+                factor = state.memory['velocity_factor']
+                state.memory['velocity_factor'] = learn_factor(
+                    factor, seen, record, _FACTOR_BOUNDS, 2
+                )
+
+    def observe(self, state: State, sample: Velocity) -> Observation:
+        if 'velocity_lag' not in state.blocks:
+            inertial = self.motion.table == 'imu'
+            state.add('velocity_lag', 0.0, _LAG_SD_S * inertial, held=True)
+            state.memory['velocity_factor'] = 1.0
+        lag = state.blocks['velocity_lag'].start
+        antenna, to_enu = self.antenna(state, sample.t), state.rotation_enu_map()
+        acceleration = antenna.acceleration_m_s2
+        antenna.jacobian[VELOCITY, lag] = -acceleration
+        shows = bool(state.memory.get('settled')) and acceleration @ acceleration > 0.5**2
+        state.excite('velocity_lag', shows)
+        predicted = to_enu @ (antenna.velocity_m_s - state.mean[lag] * acceleration)
+        sd_m_s = max(stated_or(sample.sd_m_s, self.settings.gnss.velocity_sd), 0.005)
+        size = 3 if math.isfinite(sample.enu_m_s[2]) and self.settings.platform != 'planar' else 2
+        return Observation(
+            sample.t,
+            (sample.enu_m_s - predicted)[:size],
+            (to_enu @ antenna.jacobian[VELOCITY])[:size],
+            (state.memory['velocity_factor'] * sd_m_s) ** 2 * np.eye(size),
+        )
+
+    def recover(self, state: State, seen: Observation, standing: Standing) -> bool:
+        """Not while the fixes agree with the filter: then it is the velocity that is wrong."""
+        fixes = standing_of(state, 'fix')
+        if state.t - fixes.used_t < 2 and fixes.used_t - fixes.agreed_since_t > 5:
+            return False
+        self.motion.shake(state, 2 * float(np.linalg.norm(seen.residual)))
+        return True
+
+    def learnt(self, state: State) -> dict[str, Learnt]:
+        return learnt_block(state, 'velocity_lag', 's') if self.motion.table == 'imu' else {}

@@ -1,0 +1,69 @@
+"""Setting a heading, and trying several where none is known."""
+
+import math
+
+import numpy as np
+
+from navest_ros.geometry.rotations import (
+    matrix_from_quat,
+    quat_from_rotvec,
+    quat_multiply,
+    wrap_angle,
+)
+from navest_ros.navigation.motion.base import Motion
+from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
+
+# An EKF converges from 30 degrees off; with eight, the nearest is within 23.
+_HEADINGS = 8
+# The odds that a heading in doubt is wrong, shared among its rivals.
+_RIVALS_LOG_WEIGHT = -6.0
+
+
+def yaw_of(state: State) -> float:
+    """Of base_link's forward axis, anticlockwise from local east."""
+    east, north, _ = state.rotation_enu_map() @ matrix_from_quat(state.quaternion)[:, 0]
+    return math.atan2(north, east)
+
+
+def set_yaw(motion: Motion, state: State, yaw_rad: float, sd_rad: float) -> None:
+    turn(motion, state, wrap_angle(yaw_rad - yaw_of(state)), sd_rad)
+
+
+def turn(motion: Motion, state: State, angle_rad: float, sd_rad: float) -> None:
+    """Turn the body about the vertical, and take the result as its heading, within `sd_rad`."""
+    up, before = state.rotation_enu_map()[2], state.quaternion
+    spin = quat_from_rotvec(angle_rad * up)
+    rotation, upright = matrix_from_quat(spin), np.outer(up, up)
+    size, mean = len(state.mean), state.mean.copy()
+    transition, noise = np.eye(size), np.zeros((size, size))
+    transition[VELOCITY, VELOCITY] = rotation
+    transition[ATTITUDE, ATTITUDE] = rotation - upright
+    noise[ATTITUDE, ATTITUDE] = sd_rad**2 * upright
+    after = quat_multiply(spin, before)
+    if 'lever_arm' in state.blocks:  # it is the antenna that the fixes have placed
+        change = matrix_from_quat(before) - matrix_from_quat(after)
+        mean[POSITION] += change @ (state.value('lever_arm') - motion.centre_m)
+        transition[POSITION, state.blocks['lever_arm']] = change
+    first_turn_rad = 0.0 if state.has_heading else angle_rad
+    state.transit(transition, noise, mean, after, first_turn_rad=first_turn_rad)
+    state.has_heading = True
+    motion.turned(state, before, sd_rad)
+
+
+def rivals(motion: Motion, state: State) -> list[State]:
+    """The state with each heading round the compass; one that had a heading stays the favourite.
+
+    A Gaussian sum (Alspach and Sorenson, IEEE TAC 17(4), 1972): whatever sensor sees the motion
+    will tell them apart, so no aid needs an alignment of its own.
+    """
+    state.doubts_heading = False
+    states = [state] if state.has_heading else []
+    for k in range(_HEADINGS):
+        rival = state.copy()
+        if state.has_heading:
+            rival.log_weight += _RIVALS_LOG_WEIGHT
+            motion.shake(rival, 1.0)
+        turn(motion, rival, wrap_angle(k * math.tau / _HEADINGS), math.pi / _HEADINGS)
+        rival.log_weight -= math.log(_HEADINGS)
+        states.append(rival)
+    return states

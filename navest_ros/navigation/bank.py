@@ -1,0 +1,173 @@
+"""The hypotheses that the navigator holds, and one epoch of their life.
+
+There is one for most of the time. There are several while the heading, the mounting or the
+place is ambiguous; they are weighted by how well they predict, and dropped or merged.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.geometry.rotations import quat_inverse, quat_multiply, rotvec_from_quat
+from navest_ros.navigation import alignment
+from navest_ros.navigation.aids.base import Aid
+from navest_ros.navigation.motion.base import Motion
+from navest_ros.navigation.results import Record
+from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, State
+from navest_ros.samples import Sample, Start
+
+_DROP_LOG_WEIGHT = -14.0
+_MOST_HYPOTHESES = 32
+_START_WINDOW_S = 5.0
+# The heading counts as known below the first sigma, and until it passes the second.
+_KNOWN_SD_RAD, _LOST_SD_RAD = math.radians(15), math.radians(30)
+# Calibration states are learnt only below this yaw sigma, where their Jacobians can be trusted.
+_SETTLED_SD_RAD = math.radians(8)
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that may be anything
+
+
+class Bank:
+    def __init__(
+        self, motion: Motion, aids: Sequence[Aid], frame: MapFrame | None, keep_steps: bool
+    ) -> None:
+        self.motion, self.aids, self.frame, self.keep_steps = motion, aids, frame, keep_steps
+        self.states: list[State] = []  # the likeliest first
+        self.heading_known = False
+        self._early: list[Sample] = []  # from before the start
+
+    def copy(self) -> Bank:
+        twin = Bank(self.motion, self.aids, self.frame, self.keep_steps)
+        twin.states = [state.copy() for state in self.states]
+        twin.heading_known, twin._early = self.heading_known, self._early
+        return twin
+
+    def step(self, t: float, samples: Array, first: int, arrived: list[Sample]) -> list[Record]:
+        """Run the epoch that ends at `t`. The last one ended at row `first` of `samples`."""
+        if self.states and t - self.states[0].t > self.motion.longest_gap_s:
+            self.states, self.heading_known = [], False
+        if self.states:
+            self.states = [child for state in self.states for child in self._branch(state)]
+            for state in self.states:
+                state.samples, state.records = samples, []
+                self.motion.predict(state, t, first)
+        else:
+            arrived = self._begin(t, samples, arrived)
+        by_aid = self._sorted(arrived)
+        for state in self.states:
+            for aid, own in by_aid:
+                if own or aid.sample_type is None or state.memory.get(f'waiting/{aid.name}'):
+                    aid.fuse(state, own)
+            state.memory['settled'] = state.has_heading and state.yaw_sd() < _SETTLED_SD_RAD
+        self._thin()
+        if not self.states:
+            return []
+        self.frame = self.states[0].frame
+        self._note_heading()
+        return self.states[0].records
+
+    def _sorted(self, arrived: list[Sample]) -> list[tuple[Aid, list[Sample]]]:
+        return [
+            (aid, [sample for sample in arrived if type(sample) is aid.sample_type])
+            for aid in self.aids
+        ]
+
+    def _begin(self, t: float, samples: Array, arrived: list[Sample]) -> list[Sample]:
+        """Start if an aid can say where; return the samples to fuse then."""
+        early = [*self._early, *arrived][-5000:]
+        self._early = [s for s in early if t - s.t < _START_WINDOW_S or isinstance(s, Start)]
+        if not self._early or not self.motion.ready(samples):
+            return []
+        for aid, own in self._sorted(self._early):
+            fresh = own and (t - own[-1].t < 1.0 or isinstance(own[-1], Start))
+            if fresh and (places := aid.places(own, self.frame)):
+                self.states = [self.motion.begin(t, samples, p, self.keep_steps) for p in places]
+                newest = [s for s in own if s.t == own[-1].t]
+                self._early = []
+                return newest + [s for s in arrived if s not in newest]
+        return []
+
+    def _branch(self, state: State) -> list[State]:
+        """Rivals cost time and agree at rest, so they are made only once the body moves."""
+        unforked = 'forked' not in state.memory
+        unsure = state.doubts_heading or not state.has_heading
+        if not (unforked or unsure) or not self.motion.moving(state):
+            return [state]
+        state.memory['forked'] = True
+        if state.doubts_heading and len(self.states) > 2:  # it has rivals enough
+            state.doubts_heading = unsure = False
+        children = alignment.rivals(self.motion, state) if unsure else [state]
+        if unforked:
+            for aid in self.aids:
+                children = [forked for child in children for forked in aid.fork(child)]
+        return children
+
+    def _thin(self) -> None:
+        states = [state for state in self.states if math.isfinite(state.covariance.trace())]
+        if len(states) > 1:
+            states.sort(key=lambda state: -state.log_weight)
+            floor = states[0].log_weight + _DROP_LOG_WEIGHT
+            kept: list[State] = []
+            for state in states[:_MOST_HYPOTHESES]:
+                if state.log_weight < floor:
+                    break
+                twin = next((other for other in kept if _alike(other, state)), None)
+                if twin is None:
+                    kept.append(state)
+                else:
+                    twin.log_weight = float(np.logaddexp(twin.log_weight, state.log_weight))
+            states = kept
+        if states:
+            top = states[0].log_weight
+            for state in states:
+                state.log_weight -= top
+        self.states = states
+
+    def _note_heading(self) -> None:
+        leader = self.states[0]
+        if len(self.states) == 1 and leader.memory['settled']:
+            self.heading_known = True
+            return
+        up = leader.rotation_enu_map()[2]
+        sd_rad = math.sqrt(max(up @ self.covariance()[ATTITUDE, ATTITUDE] @ up, 0.0))
+        self.heading_known = sd_rad < (_LOST_SD_RAD if self.heading_known else _KNOWN_SD_RAD)
+
+    def covariance(self, rows: Array | None = None) -> Array:
+        """Of the leader's position, velocity and attitude, were any of the hypotheses true.
+
+        `rows` (9 x n) first maps the leader's errors to those of another point or time.
+        """
+        leader = self.states[0]
+        if rows is None:
+            total = leader.covariance[:CORE_SIZE, :CORE_SIZE].copy()
+        else:
+            total = rows @ leader.covariance @ rows.T
+        if len(self.states) > 1:
+            weights = np.exp([state.log_weight for state in self.states])
+            offsets = np.array([_offset(state, leader) for state in self.states])
+            total += offsets.T * (weights / weights.sum()) @ offsets
+        if not leader.has_heading:
+            up = leader.rotation_enu_map()[2]
+            total[ATTITUDE, ATTITUDE] += UNKNOWN_YAW_VARIANCE * np.outer(up, up)
+        return total
+
+
+def _offset(state: State, reference: State) -> Array:
+    turn = rotvec_from_quat(quat_multiply(state.quaternion, quat_inverse(reference.quaternion)))
+    return np.concatenate([state.mean[:6] - reference.mean[:6], turn])
+
+
+def _alike(kept: State, state: State) -> bool:
+    """Within a sigma of each other in everything, and resting on the same assumptions."""
+    if abs(kept.quaternion @ state.quaternion) < 0.99:
+        return False
+    if kept.memory.get('assumption') != state.memory.get('assumption'):
+        return False
+    variance = np.minimum(
+        kept.covariance.diagonal()[:CORE_SIZE], state.covariance.diagonal()[:CORE_SIZE]
+    )
+    return bool((_offset(state, kept) ** 2 <= variance + 1e-6).all())

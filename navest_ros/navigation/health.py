@@ -1,0 +1,200 @@
+"""What the records say is wrong, in sentences that a user can act on."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.navigation.aids.base import Aid
+from navest_ros.navigation.bank import Bank
+from navest_ros.navigation.gate import standing_of
+from navest_ros.navigation.motion.base import Motion
+from navest_ros.navigation.results import Finding, Learnt, Outcome, Record, Status
+from navest_ros.navigation.wander import Wander
+from navest_ros.settings import Settings
+
+_ENOUGH = 50  # samples before their statistics are judged
+_LIVE_MEMORY = 300  # samples, so that a fault that has passed is forgotten
+_CLOCKS_APART_S = 3.0
+_FUSED = (Outcome.USED, Outcome.WEAKENED)
+
+
+@dataclass
+class _Tally:
+    """Running means over one aid's records."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    offered: int = 0
+    fused: int = 0
+    refused_share: float = 0.0
+    power: float = 0.0  # normalised innovation squared, for each degree of freedom
+    square: float = 0.0  # of the first normalised residual
+    product: float = 0.0  # of that and the one before
+    previous: dict[str, float] = field(default_factory=dict)  # by source
+    reset_t: float = -math.inf
+    lead_s: float = 0.0  # of the newest stamp over the motion sensor's
+
+    def add(self, record: Record, memory: float) -> None:
+        self.counts[record.outcome.value] += 1
+        if not record.residual:
+            return
+        self.offered += 1
+        refused = record.outcome is Outcome.REFUSED
+        self.refused_share += (refused - self.refused_share) / min(self.offered, memory)
+        if record.outcome is Outcome.RESET:
+            self.reset_t = record.t
+        elif record.outcome in _FUSED:
+            self.fused += 1
+            weight, size = 1 / min(self.fused, memory), record.residual[0] / record.sd[0]
+            self.power += weight * (record.nis / len(record.residual) - self.power)
+            self.square += weight * (size * size - self.square)
+            self.product += weight * (size * self.previous.get(record.source, 0.0) - self.product)
+            self.previous[record.source] = size
+
+
+class Health:
+    def __init__(self, settings: Settings, motion: Motion, aids: Sequence[Aid]) -> None:
+        self._settings, self._motion, self._aids = settings, motion, aids
+        self._tallies: dict[str, _Tally] = defaultdict(_Tally)
+        self._gaps: list[tuple[float, float]] = []
+        self.wander = Wander()
+        self.whole_run = False  # judge all records alike, not the recent ones
+        self.on_records: Callable[[list[Record]], None] | None = None
+
+    def add(self, records: list[Record]) -> None:
+        for record in records:
+            self._tallies[record.aid].add(record, math.inf if self.whole_run else _LIVE_MEMORY)
+        if self.on_records is not None:
+            self.on_records(records)
+
+    def note_arrival(self, aid: str, lead_s: float) -> None:
+        if math.isfinite(lead_s) and not self.whole_run:
+            self._tallies[aid].lead_s = lead_s
+
+    def note_gap(self, from_t: float, to_t: float) -> None:
+        self._gaps = [*self._gaps[-9:], (from_t, to_t)]
+
+    def status(self, bank: Bank, samples: Array, learnt: dict[str, Learnt]) -> Status:
+        state = bank.states[0] if bank.states else None
+        now_t = state.t if state else -math.inf
+        findings = self._motion.findings(state, samples) + self._of_motion_input(now_t)
+        for aid in self._aids:
+            if aid.name in self._tallies:
+                findings += self._of_stamps(aid) + self._of_innovations(aid, now_t)
+            if state is not None:
+                findings += aid.findings(state) + self._of_suspension(aid, bank)
+        waiting_for: tuple[str, ...] = ()
+        if state is None:
+            table, phase = self._motion.table, 'waiting'
+            waiting_for = (table, 'fix') if table and not len(samples) else ('fix',)
+        elif bank.heading_known or not self._motion.has_attitude:
+            phase = 'navigating'
+        else:
+            phase = 'aligning'
+            text = (
+                'The heading is not known yet, so yaw is arbitrary and its sigma is wide. It is '
+                'found from motion: speed up, brake or turn while fixes come, or add a '
+                'magnetometer or a heading.'
+            )
+            findings.append(Finding('warning', 'heading', text))
+        if state is not None:
+            self.wander.add(state.t, learnt)
+            findings += self.wander.findings(-math.inf if self.whole_run else now_t - 120)
+        counts = {name: dict(tally.counts) for name, tally in self._tallies.items() if tally.counts}
+        return Status(phase, waiting_for, list(dict.fromkeys(findings)), counts, learnt)
+
+    def _of_motion_input(self, now_t: float) -> list[Finding]:
+        table, findings = str(self._motion.table), []
+        counts = self._tallies[table].counts if table in self._tallies else Counter()
+        if counts['invalid']:
+            text = (
+                f'{counts["invalid"]} {table} samples were skipped for values that are not finite, '
+                'all zero or far out of range. Check the driver and its units.'
+            )
+            findings.append(Finding('warning', table, text))
+        if counts['late']:
+            text = (
+                f'{counts["late"]} {table} samples were skipped for repeated or old stamps. Check '
+                'how the driver stamps them.'
+            )
+            findings.append(Finding('warning', table, text))
+        for from_t, to_t in self._gaps:
+            if self.whole_run or now_t - to_t < 60:
+                text = (
+                    f'There were no {table} samples for {to_t - from_t:.1f} s after {from_t:.1f}, '
+                    'so the navigator started again. Check the driver and its connection.'
+                )
+                findings.append(Finding('warning', table, text))
+        return findings
+
+    def _of_stamps(self, aid: Aid) -> list[Finding]:
+        tally, findings = self._tallies[aid.name], []
+        if self._motion.table and abs(tally.lead_s) > max(
+            _CLOCKS_APART_S, self._settings.max_delay
+        ):
+            remedy = ''
+            if aid.on_gnss_clock:
+                remedy = f', or set gnss.time_offset={self._settings.gnss.time_offset - tally.lead_s:.1f}'
+            text = (
+                f'{aid.name} is stamped {abs(tally.lead_s):.1f} s '
+                f'{"ahead of" if tally.lead_s > 0 else "behind"} {self._motion.table}. Put both on '
+                f'one clock{remedy}.'
+            )
+            findings.append(Finding('error', aid.name, text))
+        elif late := tally.counts['late']:
+            text = (
+                f'{late} {aid.name} samples came more than {self._settings.max_delay:g} s late and '
+                'were not used. Raise max_delay, or shorten their way.'
+            )
+            findings.append(Finding('warning', aid.name, text))
+        if invalid := tally.counts['invalid']:
+            text = (
+                f'{invalid} {aid.name} samples were invalid (no solution, not finite or out of '
+                'range) and were not used. Check the sensor and its view.'
+            )
+            findings.append(Finding('info' if tally.fused > invalid else 'warning', aid.name, text))
+        return findings
+
+    def _of_innovations(self, aid: Aid, now_t: float) -> list[Finding]:
+        tally, texts = self._tallies[aid.name], []
+        if tally.offered >= 20 and tally.refused_share > 0.05:
+            texts.append(f'{tally.refused_share:.0%} of the {aid.name} samples were refused.')
+        if tally.counts['reset'] and (self.whole_run or now_t - tally.reset_t < 60):
+            texts.append(
+                f'The filter gave way to {aid.name} after refusing it for a while, '
+                f'{tally.counts["reset"]} times in all.'
+            )
+        findings = []
+        if tally.fused >= _ENOUGH:
+            size, likeness = math.sqrt(tally.power), tally.product / max(tally.square, 1e-12)
+            if size > 1.7:
+                texts.append(
+                    f'The {aid.name} innovations are {size:.1f} times as large as expected.'
+                )
+            elif size < 0.25 and aid.sample_type is not None:
+                text = (
+                    f'The {aid.name} innovations are only {size:.2f} times as large as expected. '
+                    'A smaller stated sigma would get more out of this sensor.'
+                )
+                findings.append(Finding('info', aid.name, text))
+            if likeness > 0.7 and size > 0.7 and aid.sample_type is not None:
+                texts.append(
+                    f'The {aid.name} innovations are not white (each is {likeness:.0%} like the '
+                    'one before), so some error is not modelled and sigmas may be too small.'
+                )
+        return findings + [Finding('warning', aid.name, f'{text} {aid.advice}') for text in texts]
+
+    def _of_suspension(self, aid: Aid, bank: Bank) -> list[Finding]:
+        state = bank.states[0]
+        standing = standing_of(state, aid.name)
+        if standing.refusals < 2 or state.t - standing.last_t > 5 or standing.jump is None:
+            return []
+        text = (
+            f'{aid.name} has been refused for {standing.last_t - standing.refused_t:.0f} s: it '
+            f'differs from the estimate by {np.linalg.norm(standing.jump):.3g} in its own unit. '
+            'The navigator goes on without it, and takes it back when it agrees or has persisted.'
+        )
+        return [Finding('warning', aid.name, text)]

@@ -1,0 +1,218 @@
+"""Strapdown inertial navigation as a motion model."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.earth_model import RATE
+from navest_ros.geometry.rotations import (
+    matrix_from_quat,
+    matrix_from_rpy,
+    quat_between,
+    quat_from_matrix,
+    quat_inverse,
+    quat_multiply,
+    rotate,
+    rotvec_from_quat,
+)
+from navest_ros.geometry.wgs84 import EARTH_RATE_RAD_S, STANDARD_GRAVITY_M_S2
+from navest_ros.inertial import strapdown
+from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, VIBRATION, activity, blind_time
+from navest_ros.inertial.grades import imu_errors
+from navest_ros.inertial.strapdown import GYRO_BIAS, GYRO_SCALE, SIZE, TRACK_QUATERNION, TRACK_TURN
+from navest_ros.navigation.motion import imu_noise
+from navest_ros.navigation.motion.base import Motion, Point, carry_to_point, learnt_block
+from navest_ros.navigation.motion.imu_health import imu_findings
+from navest_ros.navigation.results import Finding, Learnt
+from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State, plus
+from navest_ros.settings import Settings
+
+_LEVELLING_S = 0.25
+_START_SPEED_SD_M_S = 30.0
+_QUIET_SWAY = np.array([0.04] * 3 + [0.005] * 3)  # m/s², rad/s
+_SCALE_SHOWS_M_S2, _SCALE_SHOWS_RAD_S = 0.5, 0.1
+# Past this attitude error the linear model of an uncorrected INS no longer holds.
+_OPEN_LOOP_LIMIT_RAD = 0.005
+
+
+class Inertial(Motion):
+    """Position is the IMU's, attitude is base_link's, and sensor errors are by sensor axis."""
+
+    name = 'inertial'
+    table = 'imu'
+    columns = ('t', 'ax', 'ay', 'az', 'gx', 'gy', 'gz')
+    longest_gap_s = 5.0
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.errors = imu_errors(settings.imu)
+        self.centre_m = np.array(settings.imu.position or (0.0, 0.0, 0.0))
+        self.rotation_base_imu = matrix_from_rpy(np.radians(settings.imu.rotation_deg or (0, 0, 0)))
+        self.mounting = quat_from_matrix(self.rotation_base_imu)
+
+    def usable(self, samples: Array) -> Array:
+        force = np.abs(samples[:, 1:4]).max(axis=1)
+        return (force > 0) & (force < 2000) & (np.abs(samples[:, 4:]).max(axis=1) < 100)
+
+    def ready(self, samples: Array) -> bool:
+        if samples[-1, 0] - samples[0, 0] < _LEVELLING_S:
+            return False
+        return 0.5 < np.linalg.norm(activity(samples)[MEAN, :3]) / STANDARD_GRAVITY_M_S2 < 2
+
+    def _add_states(self, state: State) -> None:
+        errors, imu = self.errors, self.settings.imu
+        seen = activity(state.samples)
+        force = rotate(self.mounting, seen[MEAN, :3].copy())
+        up = state.rotation_enu_map()[2]
+        state.quaternion = quat_between(force, up)
+        # Steady acceleration looks like tilt, and a turn smears the mean: only motion tells.
+        tilt_sd = 0.05 + 0.1 * np.linalg.norm(seen[SWAY, :3]) + np.linalg.norm(seen[MEAN, 3:])
+        state.add('velocity', np.zeros(3), _START_SPEED_SD_M_S)
+        state.add('attitude', np.zeros(3), min(float(tilt_sd), 0.5))
+        walk = math.sqrt(2 / errors.correlation_time)
+        state.add(
+            'accel_bias', np.zeros(3), errors.accel_bias_sd, walk=walk * errors.accel_instability
+        )
+        # Until there is a heading, the Earth's turn hides in the gyro bias.
+        gyro_bias_sd = math.hypot(errors.gyro_bias_sd, EARTH_RATE_RAD_S)
+        state.add('gyro_bias', np.zeros(3), gyro_bias_sd, walk=walk * errors.gyro_instability)
+        state.add('accel_scale', imu.accel_scale, errors.scale_sd, held=True)
+        state.add('gyro_scale', imu.gyro_scale, errors.scale_sd, held=True)
+        state.memory.update(
+            activity=seen,
+            usual=seen,
+            quiet_since=state.t,
+            noise=imu_noise.Factors(
+                imu.accel_noise_factor, imu.gyro_noise_factor, state.t, np.zeros(6), np.zeros(6)
+            ),
+        )
+
+    def predict(self, state: State, t: float, first: int) -> None:
+        samples, memory = state.samples, state.memory
+        blind_s = blind_time(samples, first, memory['usual'][VIBRATION])
+        self._watch(state, t, blind_s)
+        density = imu_noise.density(self.errors, memory['activity'], memory['noise'], blind_s)
+        transition, noise, mean = state.drift(t - state.t)
+
+        open_loop = self.settings.correction == 'open_loop'
+        start, quaternion = (
+            self._uncorrected(state) if open_loop else (state.mean, state.quaternion)
+        )
+        track = strapdown.integrate(start, quaternion, self.mounting, state.earth, samples, first)
+        transition[:SIZE, :SIZE], own_noise = strapdown.error_dynamics(
+            start, self.mounting, state.earth, samples[first:], track, density
+        )
+        noise[:SIZE, :SIZE] += own_noise
+        mean[:6], ahead = track[-1, :6], track[-1, TRACK_QUATERNION:TRACK_TURN]
+        if open_loop:
+            free = np.concatenate([mean[:6], start[6:SIZE]])
+            memory['uncorrected'] = free, ahead
+            error = transition[:SIZE, :SIZE] @ _minus(state, start, quaternion)
+            mean[:SIZE], ahead = plus(free, ahead, error)
+        state.transit(transition, noise, mean, ahead, t=t)
+
+    def _uncorrected(self, state: State) -> tuple[Array, Array]:
+        """The free-running INS of open-loop correction, set to the estimate when too far off."""
+        if 'uncorrected' in state.memory:
+            free, quaternion = state.memory['uncorrected']
+            error = _minus(state, free, quaternion)
+            if np.linalg.norm(error[ATTITUDE]) < _OPEN_LOOP_LIMIT_RAD and (
+                np.linalg.norm(error[POSITION]) < 1000
+            ):
+                return free, quaternion
+            state.memory['open_loop_resets'] = state.memory.get('open_loop_resets', 0) + 1
+        return state.mean[:SIZE], state.quaternion
+
+    def _watch(self, state: State, t: float, blind_s: float) -> None:
+        """Note what the samples say of vibration, rest, and which scale errors would show."""
+        memory = state.memory
+        seen = memory['activity'] = activity(state.samples)
+        if blind_s == 0:
+            memory['usual'] = memory['usual'] + min((t - state.t) / 10, 1) * (
+                seen - memory['usual']
+            )
+        if blind_s > 0 or (seen[SWAY] > _QUIET_SWAY).any():
+            memory['quiet_since'] = math.inf
+        elif memory['quiet_since'] == math.inf:
+            memory['quiet_since'] = t
+        if memory.get('settled'):
+            change = np.abs(seen[NEWEST] - memory['usual'][MEAN])
+            state.excite('accel_scale', change[:3] > _SCALE_SHOWS_M_S2)
+            state.excite('gyro_scale', change[3:] > _SCALE_SHOWS_RAD_S)
+
+    def track(
+        self, mean: Array, quaternion: Array, earth: Array, samples: Array, first: int
+    ) -> Array:
+        return strapdown.integrate(mean, quaternion, self.mounting, earth, samples, first)
+
+    def point(self, state: State, t: float, lever_m: Array) -> Point:
+        row, acceleration, impulse = strapdown.look_back(
+            state.mean, state.quaternion, self.mounting, state.earth, state.samples, t
+        )
+        turn = row[TRACK_TURN:]
+        by_state = np.zeros((3, len(state.mean)))
+        by_state[:, GYRO_BIAS : GYRO_BIAS + 3] = -self.rotation_base_imu
+        by_state[:, GYRO_SCALE:SIZE] = self.rotation_base_imu * -(turn @ self.rotation_base_imu)
+        position, velocity, rotation, jacobian = carry_to_point(
+            row, impulse, max(state.t - t, 0.0), lever_m - self.centre_m, by_state
+        )
+        return Point(position, velocity, acceleration, rotation, turn, jacobian)
+
+    def moving(self, state: State) -> bool:
+        if state.memory.get('at_rest'):
+            return False
+        speed_m_s = np.linalg.norm(state.mean[VELOCITY])
+        clearly = speed_m_s > 0.1 + 2 * np.linalg.norm(state.sd('velocity')[:2])
+        return bool(state.memory['quiet_since'] == math.inf or clearly)
+
+    def turn_variance(self, state: State) -> float:
+        period_s = (state.t - state.samples[0, 0]) / max(len(state.samples) - 1, 1)
+        power = max(state.memory['activity'][VIBRATION, 3:].max(), self.errors.gyro_noise**2)
+        return float(power / max(period_s, 1e-4) + state.sd('gyro_bias').max() ** 2)
+
+    def turned(self, state: State, before: Array, sd_rad: float) -> None:
+        # The gyros read the same; only the share of the Earth's turn in that has changed.
+        change = matrix_from_quat(before) - matrix_from_quat(state.quaternion)
+        state.mean[GYRO_BIAS : GYRO_BIAS + 3] += state.earth[RATE] @ change @ self.rotation_base_imu
+        state.widen('gyro_bias', EARTH_RATE_RAD_S * sd_rad)
+        state.memory.pop('uncorrected', None)
+
+    def shake(self, state: State, speed_m_s: float) -> None:
+        state.widen('velocity', speed_m_s)
+        state.widen('attitude', min(0.02 * speed_m_s, 0.2))
+        state.widen('accel_bias', 0.3 * self.errors.accel_bias_sd)
+        state.widen('gyro_bias', 0.1 * self.errors.gyro_bias_sd)
+
+    def learn(self, state: State, correction: Array, explained: Array) -> None:
+        memory = state.memory
+        if self.settings.learn_noise and memory.get('settled') and not memory.get('at_rest'):
+            memory['noise'] = imu_noise.learn(
+                memory['noise'], state.t, correction[3:9], explained[3:9]
+            )
+
+    def learnt(self, state: State) -> dict[str, Learnt]:
+        return {
+            **learnt_block(state, 'gyro_bias', 'rad/s'),
+            **learnt_block(state, 'accel_bias', 'm/s²'),
+            **learnt_block(state, 'gyro_scale', ''),
+            **learnt_block(state, 'accel_scale', ''),
+        }
+
+    def learnt_settings(self, state: State) -> dict[str, Any]:
+        return {
+            'imu.gyro_scale': tuple(state.value('gyro_scale').clip(-0.5, 0.5).tolist()),
+            'imu.accel_scale': tuple(state.value('accel_scale').clip(-0.5, 0.5).tolist()),
+            'imu.accel_noise_factor': state.memory['noise'].accel,
+            'imu.gyro_noise_factor': state.memory['noise'].gyro,
+        }
+
+    def findings(self, state: State | None, samples: Array) -> list[Finding]:
+        return imu_findings(self.settings, self.errors, self.rotation_base_imu, state, samples)
+
+
+def _minus(state: State, mean: Array, quaternion: Array) -> Array:
+    error = state.mean[:SIZE] - mean
+    error[ATTITUDE] = rotvec_from_quat(quat_multiply(state.quaternion, quat_inverse(quaternion)))
+    return error

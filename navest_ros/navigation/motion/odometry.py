@@ -1,0 +1,246 @@
+"""Dead reckoning from speed and turn rate as a motion model."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.earth_model import vertical
+from navest_ros.geometry.rotations import (
+    cross,
+    matrix_from_quat,
+    quat_between,
+    quat_from_rotvec,
+    quat_multiply,
+    rotate,
+    skew,
+)
+from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_SIZE, TRACK_TURN
+from navest_ros.jit import kernel
+from navest_ros.navigation.motion.base import Motion, Point, carry_to_point, learnt_block
+from navest_ros.navigation.results import Learnt
+from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
+
+# Columns of a sample, and the model's own states.
+_T, _SPEED, _TURN, _SD_SPEED, _SD_TURN, _FROM_GYRO = range(6)
+_SCALE, _TURN_SCALE, _TURN_BIAS, _SIZE = 9, 10, 11, 12
+# The slope of the ground is not measured: it is a Gauss-Markov process along the way.
+_SLOPE_SD_RAD, _SLOPE_LENGTH_M = 0.05, 100.0
+# Slip where no sigma is stated, in m/√m and rad/√rad; rad/√m for wheels of unequal size.
+_SLIP_ALONG, _SLIP_ACROSS, _SLIP_TURN, _SLIP_CURVE = 0.02, 0.01, 0.03, 0.003
+
+
+class Odometry(Motion):
+    """A sample holds means over the interval that it ends. The turn rate may be a gyro's."""
+
+    name = 'odometry'
+    table = 'odom'
+    columns = ('t', 'v', 'w', 'sd_v', 'sd_w', 'from_gyro')
+    longest_gap_s = 600.0
+
+    def usable(self, samples: Array) -> Array:
+        return (np.abs(samples[:, _SPEED]) < 200) & (np.abs(samples[:, _TURN]) < 100)
+
+    @property
+    def _slope_sd(self) -> float:
+        return 0.0 if self.settings.platform == 'planar' else _SLOPE_SD_RAD
+
+    def _add_states(self, state: State) -> None:
+        odom = self.settings.odom
+        state.quaternion = quat_between(np.array([0.0, 0.0, 1.0]), state.rotation_enu_map()[2])
+        speed_m_s = state.samples[-1, _SPEED]
+        velocity_m_s = rotate(state.quaternion, np.array([speed_m_s, 0.0, 0.0]))
+        state.add('velocity', velocity_m_s, 0.1 + abs(speed_m_s))
+        state.add('attitude', np.zeros(3), self._slope_sd)
+        state.add('odom_scale', odom.scale, odom.scale_sd, held=True)
+        state.add('turn_scale', 0.0, odom.scale_sd, held=True)
+        if state.samples[-1, _FROM_GYRO] > 0:
+            state.add('turn_bias', 0.0, 0.02, walk=2e-5)
+        else:
+            state.add('turn_bias', 0.0, 0.002, walk=1e-5)
+
+    def predict(self, state: State, t: float, first: int) -> None:
+        samples = state.samples
+        transition, noise, mean = state.drift(t - state.t)
+        track = _integrate(state.mean, state.quaternion, state.earth, samples, first)
+        transition[:_SIZE, :_SIZE], own_noise = _error_dynamics(
+            state.mean, samples[first:], track, self._slope_sd
+        )
+        noise[:_SIZE, :_SIZE] += own_noise
+        mean[:6] = track[-1, :6]
+        state.transit(transition, noise, mean, track[-1, TRACK_QUATERNION:TRACK_TURN], t=t)
+        if state.memory.get('settled'):
+            state.excite('odom_scale', abs(samples[-1, _SPEED]) > 0.02)
+            state.excite('turn_scale', abs(track[-1, -1]) > 0.05)
+        self._learn_bias_at_rest(state, samples[first:])
+
+    def _learn_bias_at_rest(self, state: State, samples: Array) -> None:
+        """While the wheels stand, a gyro reads its bias."""
+        if (samples[:, _FROM_GYRO] == 2).all():
+            jacobian = np.zeros((1, len(state.mean)))
+            jacobian[0, _TURN_BIAS] = 1.0
+            residual = samples[1:, _TURN].mean() - state.value('turn_bias')
+            variance = samples[-1, _SD_TURN] ** 2 / (len(samples) - 1)
+            if residual[0] ** 2 < 16 * (variance + state.sd('turn_bias')[0] ** 2):
+                state.update(residual, jacobian, np.array([[variance]]), False)
+
+    def track(
+        self, mean: Array, quaternion: Array, earth: Array, samples: Array, first: int
+    ) -> Array:
+        return _integrate(mean, quaternion, earth, samples, first)
+
+    def point(self, state: State, t: float, lever_m: Array) -> Point:
+        row = _look_back(state.mean, state.quaternion, state.samples, t)
+        by_state = np.zeros((3, len(state.mean)))
+        by_state[2, _TURN_BIAS], by_state[2, _TURN_SCALE] = -1.0, -row[-1]
+        position, velocity, rotation, jacobian = carry_to_point(
+            row, np.zeros(3), 0.0, lever_m, by_state
+        )
+        since_m = state.mean[POSITION] - row[POSITION]
+        jacobian[POSITION, ATTITUDE] += skew(since_m)
+        jacobian[POSITION, _SCALE] = since_m / (1 + state.mean[_SCALE])
+        turn = row[TRACK_TURN:]
+        return Point(position, velocity, cross(rotation @ turn, velocity), rotation, turn, jacobian)
+
+    def moving(self, state: State) -> bool:
+        return bool(np.abs(state.samples[-3:, _SPEED]).max() > 1e-3)
+
+    def turn_variance(self, state: State) -> float:
+        stated = state.samples[-1, _SD_TURN]
+        return float(stated**2 if stated > 0 else 0.02**2)
+
+    def turned(self, state: State, before: Array, sd_rad: float) -> None:
+        in_body = state.mean[VELOCITY] @ matrix_from_quat(before)
+        state.mean[VELOCITY] = rotate(state.quaternion, in_body)
+
+    def shake(self, state: State, speed_m_s: float) -> None:
+        state.widen('attitude', (0.0, 0.0, min(0.05 * speed_m_s, 0.3)))
+        state.widen('odom_scale', 0.5 * self.settings.odom.scale_sd)
+
+    def learnt(self, state: State) -> dict[str, Learnt]:
+        return {
+            **learnt_block(state, 'odom_scale', ''),
+            **learnt_block(state, 'turn_scale', ''),
+            **learnt_block(state, 'turn_bias', 'rad/s'),
+        }
+
+    def learnt_settings(self, state: State) -> dict[str, Any]:
+        return {
+            'odom.scale': float(state.value('odom_scale').clip(-0.5, 0.5)[0]),
+            'odom.scale_sd': float(state.sd('odom_scale')[0]),
+        }
+
+
+@kernel
+def _rates(mean: Array, sample: Array) -> tuple[float, float]:
+    """Speed and turn rate without their errors. Wheels that stand do not turn the body."""
+    speed = sample[_SPEED] / (1.0 + mean[_SCALE])
+    if sample[_FROM_GYRO] == 2.0 or (sample[_SPEED] == 0.0 and sample[_TURN] == 0.0):
+        return speed, 0.0
+    return speed, (sample[_TURN] - mean[_TURN_BIAS]) / (1.0 + mean[_TURN_SCALE])
+
+
+@kernel
+def _row(position_m: Array, quaternion: Array, speed: float, turn: float) -> Array:
+    row, axes = np.zeros(TRACK_SIZE), matrix_from_quat(quaternion)
+    for i in range(3):
+        row[i], row[3 + i] = position_m[i], speed * axes[i, 0]
+    for i in range(4):
+        row[TRACK_QUATERNION + i] = quaternion[i]
+    row[-1] = turn
+    return row
+
+
+@kernel
+def _arc(position_m: Array, quaternion: Array, length_m: float, angle_rad: float) -> Array:
+    """Move `position_m` along a circular arc, and return the attitude at its end."""
+    half = np.zeros(3)
+    half[2] = 0.5 * angle_rad
+    chord_m = length_m if abs(half[2]) < 1e-8 else length_m * math.sin(half[2]) / half[2]
+    halfway = quat_multiply(quaternion, quat_from_rotvec(half))
+    axes = matrix_from_quat(halfway)
+    for i in range(3):
+        position_m[i] += chord_m * axes[i, 0]
+    return quat_multiply(halfway, quat_from_rotvec(half))
+
+
+@kernel
+def _integrate(mean: Array, quaternion: Array, earth: Array, samples: Array, first: int) -> Array:
+    position_m = mean[:3].copy()
+    track = np.empty((len(samples) - first, TRACK_SIZE))
+    for k in range(first, len(samples)):
+        speed, turn = _rates(mean, samples[k])
+        if k > first:
+            dt = samples[k, _T] - samples[k - 1, _T]
+            quaternion = _arc(position_m, quaternion, speed * dt, turn * dt)
+            lean = cross(matrix_from_quat(quaternion)[:, 2].copy(), vertical(earth, position_m)[0])
+            for i in range(3):
+                lean[i] *= 1.0 - math.exp(-abs(speed) * dt / _SLOPE_LENGTH_M)
+            quaternion = quat_multiply(quat_from_rotvec(lean), quaternion)
+        row = _row(position_m, quaternion, speed, turn)
+        for i in range(TRACK_SIZE):
+            track[k - first, i] = row[i]
+    return track
+
+
+@kernel
+def _look_back(mean: Array, quaternion: Array, samples: Array, t: float) -> Array:
+    position_m, k = mean[:3].copy(), len(samples) - 1
+    speed, turn = _rates(mean, samples[k])
+    while k > 0 and samples[k, _T] > t:
+        speed, turn = _rates(mean, samples[k])
+        dt = max(samples[k - 1, _T], t) - samples[k, _T]
+        quaternion = _arc(position_m, quaternion, speed * dt, turn * dt)
+        k -= 1
+    return _row(position_m, quaternion, speed, turn)
+
+
+@kernel
+def _error_dynamics(
+    mean: Array, samples: Array, track: Array, slope_sd_rad: float
+) -> tuple[Array, Array]:
+    """Transition and noise of the errors along `track`. Velocity follows from the rest."""
+    total, noise = np.eye(_SIZE), np.zeros((_SIZE, _SIZE))
+    for k in range(1, len(samples)):
+        dt = samples[k, _T] - samples[k - 1, _T]
+        speed, turn = _rates(mean, samples[k])
+        length_m, angle_rad = abs(speed) * dt, abs(turn) * dt
+        axes = matrix_from_quat(track[k, TRACK_QUATERNION:TRACK_TURN])
+        moved_m = np.empty(3)
+        for i in range(3):
+            moved_m[i] = track[k, i] - track[k - 1, i]
+        by_move, by_speed = skew(moved_m), skew(track[k, 3:6])
+        level = math.exp(-length_m / _SLOPE_LENGTH_M)
+
+        # Sigmas of what enters in this interval: along, across and up; about forward, left and up.
+        sd = np.zeros(6)
+        sd[0] = _SLIP_ALONG * math.sqrt(length_m)
+        sd[1] = _SLIP_ACROSS * math.sqrt(length_m + angle_rad)
+        sd[3] = sd[4] = slope_sd_rad * math.sqrt(1.0 - level * level)
+        sd[5] = math.sqrt(_SLIP_TURN**2 * angle_rad + _SLIP_CURVE**2 * length_m)
+        if samples[k, _SD_SPEED] > 0.0 and length_m + angle_rad > 0.0:
+            sd[0] = samples[k, _SD_SPEED] * dt
+        if samples[k, _SD_TURN] > 0.0 and length_m + angle_rad > 0.0:
+            sd[5] = samples[k, _SD_TURN] * dt
+
+        one, entering = np.eye(_SIZE), np.zeros((_SIZE, 7))
+        swerve = cross(axes[:, 2].copy(), moved_m)
+        for i in range(3):
+            one[3 + i, 3 + i] = 0.0
+            one[i, _SCALE] = -moved_m[i] / (1.0 + mean[_SCALE])
+            one[3 + i, _SCALE] = -track[k, 3 + i] / (1.0 + mean[_SCALE])
+            if turn != 0.0:
+                one[6 + i, _TURN_BIAS] = -axes[i, 2] * dt / (1.0 + mean[_TURN_SCALE])
+                one[6 + i, _TURN_SCALE] = one[6 + i, _TURN_BIAS] * turn
+            for j in range(3):
+                one[i, 6 + j], one[3 + i, 6 + j] = -by_move[i, j], -by_speed[i, j]
+                upright = axes[i, 2] * axes[j, 2]
+                one[6 + i, 6 + j] = level * one[6 + i, 6 + j] + (1.0 - level) * upright
+                entering[i, j], entering[6 + i, 3 + j] = axes[i, j] * sd[j], axes[i, j] * sd[3 + j]
+            entering[i, 5] = 0.5 * swerve[i] * sd[5]
+            entering[3 + i, 0], entering[3 + i, 1] = entering[i, 0] / dt, entering[i, 1] / dt
+            entering[3 + i, 6] = 0.01 * axes[i, 0]  # a mean speed is not quite the present one
+        total = one @ total
+        noise = one @ noise @ one.T + entering @ entering.T
+    return total, noise

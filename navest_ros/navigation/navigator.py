@@ -1,0 +1,167 @@
+"""The navigator as its users see it: rows in, an estimate and a status out."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.errors import NavestError
+from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.inertial.grades import imu_errors
+from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_TURN
+from navest_ros.navigation.aids import AIDS
+from navest_ros.navigation.bank import Bank
+from navest_ros.navigation.health import Health
+from navest_ros.navigation.intake import Intake
+from navest_ros.navigation.motion import MOTIONS
+from navest_ros.navigation.motion.gyro_turns import GyroTurns
+from navest_ros.navigation.motion.inertial import Inertial
+from navest_ros.navigation.output import error_rows, move_to_base
+from navest_ros.navigation.results import Estimate, Learnt, Outcome, Record, Status
+from navest_ros.navigation.state import State
+from navest_ros.navigation.timeline import Timeline
+from navest_ros.samples import SAMPLES_OF_ROW, Sample, Start
+from navest_ros.settings import Settings
+from navest_ros.tables import Row
+
+
+class Navigator:
+    """Give it rows of any table as they arrive, and ask for the estimate when you need it.
+
+    To start afresh, or with another origin or mounting, make a new one.
+    """
+
+    def __init__(self, settings: Settings | None = None, *, _keep_steps: bool = False) -> None:
+        self.settings = settings = settings or Settings()
+        self._motion = MOTIONS['inertial' if settings.motion == 'auto' else settings.motion](
+            settings
+        )
+        aids = [aid for kind in AIDS if (aid := kind(settings, self._motion)).applies()]
+        self._aids = aids
+        self._aid_of = {aid.sample_type: aid for aid in aids}
+        self._health = Health(settings, self._motion, aids)
+        frame = MapFrame(*settings.origin) if settings.origin else None
+        bank = Bank(self._motion, aids, frame, _keep_steps)
+        history_s = 0.0 if _keep_steps else settings.max_delay
+        self._timeline = Timeline(bank, history_s, self._health.add)
+        self._intake = Intake(self._motion, self._timeline, self._health)
+        self._gyro = GyroTurns(imu_errors(settings.imu)) if self.motion_table == 'odom' else None
+        self._start_due = settings.start is not None
+        self._tip: tuple[State, float, Array, Array, Array] | None = None
+
+    @property
+    def motion_table(self) -> str | None:
+        """The input that paces the output; None where each measurement does."""
+        return self._motion.table
+
+    @property
+    def frame(self) -> MapFrame | None:
+        """`map` on the globe, once its origin is known."""
+        return self._timeline.bank.frame
+
+    def add_row(self, table: str, row: Row) -> None:
+        """Take one row, with the columns of its table. Bad values are counted, never raised."""
+        if table == self.motion_table or (table == 'imu' and self._gyro):
+            columns = Inertial.columns if table == 'imu' else self._motion.columns
+            self._add_motion(table, np.array([[row.get(name, math.nan) for name in columns]]))
+        elif table in SAMPLES_OF_ROW:
+            for sample in SAMPLES_OF_ROW[table](row):
+                self._add_sample(sample)
+        elif table != 'imu':
+            known = ', '.join(['imu', *SAMPLES_OF_ROW])
+            raise NavestError(f'the navigator takes no table {table!r}: use one of {known}.')
+
+    def _add_motion(self, table: str, rows: Array) -> None:
+        if table != self.motion_table:
+            assert self._gyro is not None
+            self._gyro.add(rows)
+            return
+        if self._gyro is not None:
+            rows = np.array([self._gyro.merge(row) for row in rows])
+        self._give_start(rows[0, 0])
+        self._intake.add(rows)
+        self._timeline.advance()
+
+    def _add_sample(self, sample: Sample) -> None:
+        aid = self._aid_of.get(type(sample))
+        if aid is None:
+            return
+        if not (math.isfinite(sample.t) and aid.valid(sample)):
+            self._health.add([Record(sample.t, aid.name, Outcome.INVALID)])
+            return
+        if self.motion_table is None:
+            self._give_start(sample.t)
+        elif aid.on_gnss_clock and self.settings.gnss.time_offset:
+            sample = replace(sample, t=sample.t + self.settings.gnss.time_offset)
+        self._health.note_arrival(aid.name, sample.t - self._timeline.newest_t)
+        if not self._timeline.add(sample):
+            self._health.add([Record(sample.t, aid.name, Outcome.LATE)])
+
+    def _give_start(self, t: float) -> None:
+        if self._start_due and self.settings.start and math.isfinite(t):
+            self._start_due = False
+            x, y, z, yaw_deg = self.settings.start
+            self._add_sample(Start(t, (x, y, z), math.radians(yaw_deg)))
+
+    def estimate(self) -> Estimate | None:
+        """The newest estimate; None until the navigator has started."""
+        timeline, motion = self._timeline, self._motion
+        timeline.advance()
+        bank = timeline.bank
+        if not bank.states:
+            return None
+        leader = bank.states[0]
+        # Between epochs only the leader's mean moves on, from where the last call left it.
+        if self._tip is None or self._tip[0] is not leader or self._tip[1] < leader.t:
+            rows = error_rows(leader.mean, leader.quaternion, motion.centre_m, None)
+            self._tip = (
+                leader,
+                leader.t,
+                leader.mean.copy(),
+                leader.quaternion,
+                bank.covariance(rows),
+            )
+            self._turn_variance = motion.turn_variance(leader)
+        _, t, mean, quaternion, covariance = self._tip
+        track = motion.track(mean, quaternion, leader.earth, timeline.samples, timeline.index_of(t))
+        row = track[-1]
+        mean[:6], quaternion = row[:6], row[TRACK_QUATERNION:TRACK_TURN].copy()
+        self._tip = leader, timeline.newest_t, mean, quaternion, covariance
+        move_to_base(track[-1:], motion.centre_m)
+        return Estimate(
+            timeline.newest_t, row[:3], row[3:6], row[TRACK_QUATERNION:TRACK_TURN],
+            row[TRACK_TURN:], covariance, self._turn_variance, bank.heading_known,
+            self._time_offset(leader),
+        )  # fmt: skip
+
+    def _time_offset(self, state: State) -> float:
+        if self.motion_table is None or 'time_offset' not in state.blocks:
+            return 0.0
+        return self.settings.gnss.time_offset + float(state.value('time_offset')[0])
+
+    def status(self) -> Status:
+        """What it waits for, what is wrong, and what it has learnt."""
+        self._timeline.advance()
+        bank = self._timeline.bank
+        learnt = self._learnt(bank.states[0]) if bank.states else {}
+        return self._health.status(bank, self._timeline.samples, learnt)
+
+    def _learnt(self, state: State) -> dict[str, Learnt]:
+        parts = [self._motion.learnt(state), *(aid.learnt(state) for aid in self._aids)]
+        return {name: value for part in parts for name, value in part.items()}
+
+    def _learnt_settings(self, state: State) -> dict[str, Any]:
+        parts = [
+            self._motion.learnt_settings(state),
+            *(a.learnt_settings(state) for a in self._aids),
+        ]
+        return {key: value for part in parts for key, value in part.items()}
+
+    @staticmethod
+    def warm_up() -> None:
+        """Compile or load the kernels now, so that the first samples do not wait for them."""
+        from navest_ros.navigation.warm_up import rehearse
+
+        rehearse(Navigator)

@@ -1,0 +1,212 @@
+"""One hypothesis: a mean, one joint covariance, and what its motion model and aids remember."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from navest_ros.arrays import Array
+from navest_ros.estimation.kernels import joseph_update, predict_covariance
+from navest_ros.geometry.earth_model import earth_model, rotation_enu_map
+from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply, skew
+from navest_ros.jit import kernel
+from navest_ros.navigation.results import Record
+
+# Every motion model starts its state with these, in `map`.
+POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
+CORE_SIZE = 9
+# A motion shows in the measurements only after it has been integrated for a while.
+_OBSERVABLE_FOR_S = 5.0
+
+
+class Step(NamedTuple):
+    """A change other than a measurement, from the estimate given here; the smoother undoes it."""
+
+    t: float
+    mean: Array
+    quaternion: Array
+    covariance: Array
+    correction: Array  # what measurements added to the mean since the step before
+    transition: Array
+    predicted: Array  # the covariance after the step
+    ends_epoch: bool
+    first_turn_rad: float  # the turn by which a heading was first found
+
+
+class State:
+    """Arrays and the values in `memory` are replaced, never changed, so a copy is cheap."""
+
+    def __init__(
+        self, t: float, quaternion: Array, frame: MapFrame | None, keep_steps: bool
+    ) -> None:
+        self.t = t
+        self.quaternion = quaternion  # base_link to map; the attitude part of `mean` stays zero
+        self.mean = np.zeros(0)
+        self.covariance = np.zeros((0, 0))
+        self.blocks: dict[str, slice] = {}
+        self.memory: dict[str, Any] = {}
+        self.set_frame(frame)
+        self.samples = np.zeros((0, 0))  # the latest motion samples, the last one at t
+        self.has_heading = False  # until then yaw is a placeholder
+        self.doubts_heading = False  # asks for rival headings at the next motion
+        self.log_weight = 0.0
+        self.records: list[Record] = []  # of this epoch
+        self.steps: list[Step] | None = [] if keep_steps else None
+        self._correction = np.zeros(0)
+        self._decay_per_s, self._density, self._free_until = np.zeros((3, 0))
+
+    def copy(self) -> State:
+        twin = copy.copy(self)
+        twin.memory, twin.records = dict(self.memory), list(self.records)
+        twin.steps = None if self.steps is None else list(self.steps)
+        return twin
+
+    def set_frame(self, frame: MapFrame | None) -> None:
+        self.frame, self.earth = frame, earth_model(frame)
+
+    def rotation_enu_map(self) -> Array:
+        """Its rows are east, north and up here, in `map`."""
+        return rotation_enu_map(self.earth, self.mean[POSITION])
+
+    def yaw_sd(self) -> float:
+        up = self.rotation_enu_map()[2]
+        return math.sqrt(max(up @ self.covariance[ATTITUDE, ATTITUDE] @ up, 0.0))
+
+    def value(self, name: str) -> Array:
+        return self.mean[self.blocks[name]]
+
+    def sd(self, name: str) -> Array:
+        return np.sqrt(self.covariance.diagonal()[self.blocks[name]].clip(min=0.0))
+
+    def add(
+        self, name: str, value: ArrayLike, sd: ArrayLike, *, walk: ArrayLike = 0.0,
+        correlation_s: float = math.inf, held: bool = False,
+    ) -> None:  # fmt: skip
+        """Append a block of states, unrelated to the rest.
+
+        It is a random walk of `walk` per root second, or with `correlation_s` a Gauss-Markov
+        process about zero of sigma `sd`. A `held` block moves only after `excite`.
+        """
+        value = np.atleast_1d(np.asarray(value, float))
+        size, ones = len(self.mean), np.ones(len(value))
+        block = slice(size, size + len(value))
+        noise = np.zeros((block.stop, block.stop))
+        noise[block, block] = np.diag(np.square(sd) * ones)
+        self.transit(np.eye(block.stop, size), noise, np.append(self.mean, value))
+        self.blocks = {**self.blocks, name: block}
+        density = np.square(walk) + 2 * np.square(sd) / correlation_s
+        self._decay_per_s = np.append(self._decay_per_s, ones / correlation_s)
+        self._density = np.append(self._density, density * ones)
+        self._free_until = np.append(self._free_until, ones * (-math.inf if held else math.inf))
+
+    def set_steady_sd(self, name: str, sd: ArrayLike) -> None:
+        """Change the sigma toward which a Gauss-Markov block tends."""
+        block, self._density = self.blocks[name], self._density.copy()
+        self._density[block] = 2 * np.square(sd) * self._decay_per_s[block]
+
+    def excite(self, name: str, observable: ArrayLike = True) -> None:
+        """Let the `observable` states of a held block be learnt for the next few seconds."""
+        block, self._free_until = self.blocks[name], self._free_until.copy()
+        self._free_until[block][observable] = self.t + _OBSERVABLE_FOR_S  # type: ignore[index]
+
+    def reset(self, name: str, value: ArrayLike, sd: ArrayLike) -> None:
+        """Forget all about a block."""
+        block, size = self.blocks[name], len(self.mean)
+        kept, variance, mean = np.ones(size), np.zeros(size), self.mean.copy()
+        kept[block], variance[block], mean[block] = 0.0, np.square(sd), value
+        self.transit(np.diag(kept), np.diag(variance), mean)
+
+    def widen(self, name: str, sd: ArrayLike) -> None:
+        """Add unrelated uncertainty to a block."""
+        variance = np.zeros(len(self.mean))
+        variance[self.blocks[name]] = np.square(sd)
+        self.transit(np.eye(len(variance)), np.diag(variance), self.mean)
+
+    def clip(self, name: str, low: float, high: float) -> None:
+        value = self.value(name)
+        if value.min() < low or value.max() > high:
+            self.mean = self.mean.copy()
+            self.mean[self.blocks[name]] = value.clip(low, high)
+
+    def drift(self, dt: float) -> tuple[Array, Array, Array]:
+        """New transition, noise and mean over `dt`, for a motion model to write its part into."""
+        return _drift(self.mean, self._decay_per_s, self._density, dt)
+
+    def transit(
+        self, transition: Array, noise: Array, mean: Array, quaternion: Array | None = None, *,
+        t: float | None = None, first_turn_rad: float = 0.0,
+    ) -> None:  # fmt: skip
+        """Any change but a measurement. With `t` it is the prediction that opens an epoch."""
+        predicted = (
+            predict_covariance(self.covariance, transition, noise) if len(self.mean) else noise
+        )
+        if self.steps is not None and len(self.mean):
+            self.steps.append(
+                Step(self.t, self.mean, self.quaternion, self.covariance, self._correction,
+                     transition, predicted, t is not None, first_turn_rad)
+            )  # fmt: skip
+        self.mean, self.covariance, self._correction = mean, predicted, np.zeros(len(mean))
+        if quaternion is not None:
+            self.quaternion = quaternion
+        if t is not None:
+            self.t = t
+
+    def update(self, residual: Array, jacobian: Array, noise: Array, in_body: bool) -> Array:
+        """Fuse a measurement, and return the correction. See `Observation.in_body`."""
+        freedom = (self._free_until >= self.t).astype(float)
+        correction, self.covariance = joseph_update(
+            self.covariance, jacobian, noise, residual, freedom
+        )
+        self.mean, self.quaternion = plus(self.mean, self.quaternion, correction)
+        if in_body:
+            _keep_heading_unobserved(self.covariance, correction)
+        self._correction = self._correction + correction
+        return correction
+
+
+@kernel
+def plus(mean: Array, quaternion: Array, error: Array) -> tuple[Array, Array]:
+    """The estimate with `error` added."""
+    moved = mean.copy()
+    for i in range(len(error)):
+        if not 6 <= i < CORE_SIZE:
+            moved[i] += error[i]
+    return moved, quat_multiply(quat_from_rotvec(error[6:CORE_SIZE]), quaternion)
+
+
+@kernel
+def _drift(
+    mean: Array, decay_per_s: Array, density: Array, dt: float
+) -> tuple[Array, Array, Array]:
+    size = len(mean)
+    transition, noise, moved = np.zeros((size, size)), np.zeros((size, size)), mean.copy()
+    for i in range(size):
+        transition[i, i] = kept = math.exp(-decay_per_s[i] * dt)
+        moved[i] *= kept
+        span_s = dt if decay_per_s[i] == 0.0 else (1.0 - kept * kept) / (2.0 * decay_per_s[i])
+        noise[i, i] = density[i] * span_s
+    return transition, noise, moved
+
+
+@kernel
+def _keep_heading_unobserved(covariance: Array, correction: Array) -> None:
+    """Move the covariance along with a corrected velocity.
+
+    A measurement in body axes cannot see the whole track turn. A plain EKF soon believes it can,
+    because its velocity has moved since it linearised. This is the reset of the invariant EKF
+    (Barrau and Bonnabel, IEEE TAC 62(4), 2017), which keeps that direction unobserved.
+    """
+    shift = skew(correction[3:6])
+    for i in range(3):
+        for j in range(3):
+            for k in range(len(covariance)):
+                covariance[3 + i, k] -= shift[i, j] * covariance[6 + j, k]
+    for i in range(3):
+        for j in range(3):
+            for k in range(len(covariance)):
+                covariance[k, 3 + i] -= shift[i, j] * covariance[k, 6 + j]

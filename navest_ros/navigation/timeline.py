@@ -1,0 +1,147 @@
+"""Samples in order of their stamps, cut into epochs; a late one is fused at its own time.
+
+Time comes from stamps alone, so the result depends neither on the speed of a replay nor, within
+`history_s`, on the order of arrival.
+"""
+
+import bisect
+import math
+from collections import deque
+from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.navigation.bank import Bank
+from navest_ros.navigation.results import Record
+from navest_ros.samples import Sample
+
+EPOCH_S = 0.1
+LOOK_BACK_S = 1.1  # of motion samples, for aids whose instant has passed and for IMU statistics
+MOST_WAITING = 100_000  # samples stamped ahead of the motion; the furthest ahead go first
+_stamp = attrgetter('t')
+
+
+class _Epoch(NamedTuple):
+    after_t: float
+    before: Bank
+    arrived: list[Sample]
+    records: list[Record]
+
+
+class Timeline:
+    def __init__(
+        self, bank: Bank, history_s: float, on_records: Callable[[list[Record]], None]
+    ) -> None:
+        self.bank = bank
+        self.t = -math.inf  # the end of the last epoch
+        self.on_epoch: Callable[[Bank], None] | None = None
+        self.on_motion: Callable[[Array], None] | None = None
+        self._history_s, self._on_records = history_s, on_records
+        self._paced = bank.motion.table is not None
+        self._history: deque[_Epoch] = deque()
+        self._waiting: list[Sample] = []
+        self._reported: set[tuple[float, str, str]] = set()  # of epochs to be run again
+        # States keep views of this buffer, so rows in it are never changed.
+        self._buffer = np.empty((0, len(bank.motion.columns)))
+        self._times = np.empty(0)
+        self._count = 0
+
+    @property
+    def samples(self) -> Array:
+        """The motion samples that are still held."""
+        return self._buffer[: self._count]
+
+    @property
+    def newest_t(self) -> float:
+        return float(self._times[self._count - 1]) if self._count else self.t
+
+    def index_of(self, t: float) -> int:
+        """Of the first motion sample at or after `t`."""
+        return int(self._times[: self._count].searchsorted(t))
+
+    def add(self, sample: Sample) -> bool:
+        """Take an aid's sample. False if it is older than the history."""
+        if sample.t <= self.t and not self._rewind(sample.t):
+            return False
+        bisect.insort(self._waiting, sample, key=_stamp)
+        del self._waiting[MOST_WAITING:]
+        return True
+
+    def add_motion(self, rows: Array) -> None:
+        """Take motion samples with rising stamps, all newer than those before."""
+        if self._count + len(rows) > len(self._buffer):
+            oldest_t = self._history[0].after_t if self._history else self.t
+            self._rebuild(
+                self.samples[max(self.index_of(oldest_t - LOOK_BACK_S) - 2, 0) :], len(rows)
+            )
+        self._buffer[self._count : self._count + len(rows)] = rows
+        self._times[self._count : self._count + len(rows)] = rows[:, 0]
+        self._count += len(rows)
+        if self.on_motion is not None:
+            self.on_motion(rows)
+
+    def insert_motion(self, row: Array) -> bool:
+        """Take a motion sample that was overtaken. False if it is too old, or a repeat."""
+        index = self.index_of(row[0])
+        if index < self._count and self._times[index] == row[0]:
+            return False
+        if row[0] <= self.t and not self._rewind(row[0]):
+            return False
+        self._rebuild(np.insert(self.samples, index, row, axis=0), 0)
+        return True
+
+    def _rebuild(self, kept: Array, room: int) -> None:
+        self._buffer = np.empty((len(kept) + room + 2048, kept.shape[1]))
+        self._buffer[: len(kept)] = kept
+        self._times, self._count = self._buffer[:, 0].copy(), len(kept)
+
+    def advance(self) -> None:
+        """Run every epoch that is complete."""
+        while (end := self._next_end()) is not None:
+            t, samples, first = end
+            count = bisect.bisect_right(self._waiting, t, key=_stamp)
+            arrived, self._waiting[:count] = self._waiting[:count], []
+            before = self.bank.copy() if self._history_s else None
+            records = self.bank.step(t, samples, first, arrived)
+            if before is not None:
+                self._history.append(_Epoch(self.t, before, arrived, records))
+                while len(self._history) > 1 and self._history[1].after_t < t - self._history_s:
+                    self._history.popleft()
+            self.t = t
+            if self._reported:
+                records = [r for r in records if (r.t, r.aid, r.source) not in self._reported]
+            self._on_records(records)
+            if self.on_epoch is not None and self.bank.states:
+                self.on_epoch(self.bank)
+        self._reported.clear()
+
+    def _next_end(self) -> tuple[float, Array, int] | None:
+        """The next epoch's end, the motion samples up to it, and where among them it begins."""
+        if not self._paced:
+            return (self._waiting[0].t, self._buffer, 0) if self._waiting else None
+        # On a grid of whole tenths, so that epochs do not depend on when the run began.
+        grid_t = (
+            self.t
+            if self.t == -math.inf
+            else (math.floor(self.t / EPOCH_S + 0.02) + 0.99) * EPOCH_S
+        )
+        if not self._count or self._times[self._count - 1] < grid_t:
+            return None
+        last = self.index_of(grid_t)
+        t, first = float(self._times[last]), min(self.index_of(self.t), last)
+        oldest = max(min(self.index_of(t - LOOK_BACK_S), first - 1), 0)
+        return t, self._buffer[oldest : last + 1], first - oldest
+
+    def _rewind(self, t: float) -> bool:
+        """Go back to before the epoch that holds `t`."""
+        if not self._history or self._history[0].after_t >= t or t < self.t - self._history_s - 1:
+            return False
+        while self.t >= t:
+            epoch = self._history.pop()
+            self.bank, self.t = epoch.before, epoch.after_t
+            self._waiting[:0] = epoch.arrived
+            self._reported.update((r.t, r.aid, r.source) for r in epoch.records)
+        return True
