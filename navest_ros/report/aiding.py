@@ -35,7 +35,8 @@ _ENU = ('east', 'north', 'up')
 _COMPONENTS: dict[str, tuple[str, ...]] = {'fix': _ENU, 'velocity': _ENU}
 _LAGS = 30
 _FEWEST = 50  # samples, to judge whiteness
-_CORRELATED = 0.2  # less does no harm, though a long recording would prove it real
+# Less of either does no harm, though a long recording would prove it real.
+_CORRELATED, _BIASED = 0.2, 0.3
 
 
 def aiding_section(run: Run) -> Section:
@@ -92,7 +93,7 @@ def innovation_section(run: Run) -> Section:
                     f'{mean:+.2f}',
                     f'{rms:.2f}',
                     None if first is None else f'{first:+.2f}',
-                    _reading(rms, first, taken.sum()),
+                    _reading(mean, rms, first, taken.sum()),
                 ]
             )
             if correlation is not None:
@@ -146,12 +147,16 @@ def _correlation(ratio: Array, sources: Array) -> Array | None:
     return total[1:] / total[0] if total[0] > 0 else None
 
 
-def _reading(rms: float, correlation: float | None, count: int) -> str:
+def _reading(mean: float, rms: float, correlation: float | None, count: int) -> str:
     if count < _FEWEST:
         return 'too few to judge'
     size = 'too large' if rms > 1.5 else 'smaller than expected' if rms < 0.5 else 'right size'
     if correlation is None:
         return size
-    return (
-        f'{size}, {"not white" if abs(correlation) > max(_CORRELATED, 3 / count**0.5) else "white"}'
-    )
+    alike = abs(correlation)
+    faults = {
+        'not white': alike > max(_CORRELATED, 3 / count**0.5),
+        # Alike samples count as fewer, so their mean strays further by chance.
+        'biased': abs(mean) > _BIASED and mean**2 * count * (1 - alike) > 9 * rms**2 * (1 + alike),
+    }
+    return ', '.join([size, *([name for name, found in faults.items() if found] or ['white'])])

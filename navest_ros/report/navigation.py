@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from navest_ros.report.accuracy import error_section, learnt_section, sigma_section
 from navest_ros.report.aiding import aiding_section, innovation_section
 from navest_ros.report.page import Grid, Section, write_page
-from navest_ros.report.run import Run
+from navest_ros.report.run import Run, on_one_clock
 from navest_ros.report.track import track_section
 from navest_ros.report.verdict import verdict_section
 from navest_ros.tables import Table
@@ -27,8 +27,8 @@ _SECTIONS = (
     learnt_section,
 )
 _DATED_T = (6e8, 1e10)  # other stamps are a clock without a date
-# These keys of a summary have a section of their own.
-_SHOWN_ELSEWHERE = ('findings', 'counts', 'learnt', 'errors', 'origin', 'notes')
+# These keys of a summary are shown in other ways.
+_SHOWN_ELSEWHERE = ('findings', 'counts', 'learnt', 'errors', 'origin', 'notes', 'version')
 
 
 def write_report(
@@ -39,10 +39,12 @@ def write_report(
     tables: Mapping[str, Table] | None = None,
 ) -> None:
     """Write report.html. With the recording's `tables`, the track shows its fixes."""
-    run = Run(solution, truth, tables or {})
     summary = summary or {}
+    offset_s = summary.get('settings', {}).get('gnss.time_offset', 0.0)
+    solution, tables = on_one_clock(solution, tables or {}, offset_s)
+    run = Run(solution, truth, tables)
     details = {k: v for k, v in summary.items() if k not in _SHOWN_ELSEWHERE}
-    rows = list(_flattened(details))
+    rows = list(_rows(details))
     sections = [verdict_section(run, summary.get('notes', ()))]
     sections += [section(run) for section in _SECTIONS]
     sections.append(Section('Details', [Grid([], rows)] if rows else []))
@@ -54,15 +56,19 @@ def write_report(
     write_page(path, 'Navigation report', sections, ' · '.join(str(p) for p in parts if p))
 
 
-def _flattened(tree: Mapping[str, Any], prefix: str = '') -> Iterator[tuple[str, str]]:
-    for key, value in tree.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f'{prefix}{key}.')
-        elif value is not None and (text := _text(value)):
-            yield f'{prefix}{key}', text
+def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in summary.items():
+        parts = (
+            {f'{key}: {k}': v for k, v in value.items()}
+            if isinstance(value, Mapping)
+            else {key: value}
+        )
+        yield from ((name, _text(part)) for name, part in parts.items() if part is not None)
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ', '.join(f'{key} {_text(item)}' for key, item in value.items())
     if isinstance(value, list | tuple):
         return ', '.join(map(_text, value))
     if isinstance(value, float):

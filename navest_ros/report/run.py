@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -83,6 +84,29 @@ class Run:
         """The longest step between these times that does not count as a gap."""
         steps_s = np.diff(np.unique(t))
         return max(3.5 * np.median(steps_s) if len(steps_s) else 0, self.duration_s / _MOST_SPANS)
+
+
+def on_one_clock(
+    solution: Solution, tables: Mapping[str, Table], offset_s: float
+) -> tuple[Solution, Mapping[str, Table]]:
+    """Both on the clock of the results, where the setting gnss.time_offset was `offset_s`.
+
+    Records and learnt values are on the IMU's clock; so are results that have no `t_imu`.
+    """
+
+    def shifted(table: Table, by_s: float) -> Table:
+        return table | {'t': table['t'] + by_s} if table else table
+
+    if 't_imu' not in solution.filtered:
+        return solution, {**tables, 'fix': shifted(tables.get('fix', {}), offset_s)}
+    known_t = solution.heading_known_t
+    solution = replace(
+        solution,
+        records={aid: shifted(table, -offset_s) for aid, table in solution.records.items()},
+        learnt=shifted(solution.learnt, -offset_s),
+        heading_known_t=None if known_t is None else known_t - offset_s,
+    )
+    return solution, tables
 
 
 def strided(table: Table) -> Table:

@@ -109,7 +109,7 @@ def _count(count: int, noun: str) -> str:
 def _metres(length_m: float) -> str:
     for least, size, unit in ((999.5, 1e3, 'km'), (0.995, 1.0, 'm')):
         if length_m >= least:
-            return f'{number_text(float(length_m / size))}\N{NO-BREAK SPACE}{unit}'
+            return f'{number_text(max(float(length_m / size), 1.0))}\N{NO-BREAK SPACE}{unit}'
     return f'{100 * length_m:.2g}\N{NO-BREAK SPACE}cm'
 
 

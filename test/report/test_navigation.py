@@ -129,6 +129,26 @@ def test_innovations_are_judged_by_size_and_whiteness(run, text_of):
     assert [float(r) for r in rows] == pytest.approx([np.exp(-0.2)] * 3, abs=0.06)
 
 
+def test_a_bias_is_named(run, text_of):
+    t = run[1]['fix']['t']
+    aid = records(t, np.random.default_rng(0).normal(0.5, 1, (len(t), 1)), np.full(len(t), 'used'))
+    assert 'biased' not in text_of(run[0])
+    assert 'biased' in text_of(replace(run[0], records={'pressure': aid}))
+
+
+def test_records_on_the_imus_clock_are_shown_at_the_times_of_the_results(run, text_of):
+    solution, tables = run
+    late = replace(
+        solution,
+        filtered=solution.filtered | {'t_imu': solution.filtered['t'] + 18},
+        records={aid: table | {'t': table['t'] + 18} for aid, table in solution.records.items()},
+        heading_known_t=solution.heading_known_t + 18,
+    )
+    text = text_of(late, None, {'settings': {'gnss.time_offset': 18.0}}, tables)
+    assert 'lasts 30.2 s, from 110 s on' in text
+    assert 'until heading is known 12 s' in text
+
+
 def test_whiteness_is_judged_within_each_source(run, text_of):
     t = run[1]['fix']['t'][:700]
     two = gauss_markov(np.random.default_rng(0), 350, 1, 5, [1.0, 1.0]).reshape(-1, 1)
