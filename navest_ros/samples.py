@@ -93,6 +93,29 @@ class Start(Sample):
     sd_yaw_rad: float = nan
 
 
+@dataclass(frozen=True)
+class Satellite(Sample):
+    """One satellite at one epoch; `t` is UTC by the receiver's clock.
+
+    The satellite's clock, its drift and the atmosphere are removed, so what remains beside the
+    geometry is the receiver's clock. Position and velocity are those at the time of sending, in
+    the ECEF axes of that time: the Earth's turn during the flight is left to the model.
+    """
+
+    name: str  # as in RINEX: G05. The letter is the system.
+    pseudorange_m: float
+    sd_m: float  # all of the error, `sd_slow_m` included
+    ecef_m: Triple
+    cn0_db_hz: float = nan
+    rate_m_s: float = nan  # positive when the range grows
+    sd_rate_m_s: float = nan
+    velocity_m_s: Triple = _UNKNOWN
+    phase_m: float = nan  # grows with the range; off by a constant for as long as `arc` stays
+    sd_phase_m: float = nan
+    arc: float = nan  # changes whenever the phase may have jumped
+    sd_slow_m: float = nan  # the error that persists: orbit, clock and atmosphere
+
+
 def _get(row: Row, *names: str) -> tuple:
     return tuple(row.get(name, nan) for name in names)
 
@@ -113,6 +136,13 @@ def _pose(row: Row) -> list[Sample]:
     return [Pose(row['t'], position, quaternion, *_get(row, 'sd', 'sd_angle'))]
 
 
+def _satellite(row: Row) -> list[Sample]:
+    code = row['pseudorange'], row['sd'], _get(row, 'x', 'y', 'z'), row.get('cn0', nan)
+    doppler = *_get(row, 'rate', 'sd_rate'), _get(row, 'vx', 'vy', 'vz')
+    carrier = _get(row, 'phase', 'sd_phase', 'arc', 'sd_slow')
+    return [Satellite(row['t'], row['sat'], *code, *doppler, *carrier)]
+
+
 # By table name: the samples that one row holds.
 SAMPLES_OF_ROW: dict[str, Callable[[Row], list[Sample]]] = {
     'start': lambda row: [
@@ -124,5 +154,6 @@ SAMPLES_OF_ROW: dict[str, Callable[[Row], list[Sample]]] = {
     'mag': lambda row: [MagneticField(row['t'], _get(row, 'mx', 'my', 'mz'))],
     'pressure': lambda row: [Pressure(*_get(row, 't', 'pressure', 'sd'))],
     'pose': _pose,
+    'satellites': _satellite,
     'odom': lambda row: [WheelOdometry(*_get(row, 't', 'v', 'w', 'sd_v', 'sd_w'))],
 }

@@ -33,6 +33,11 @@ TABLES: dict[str, Columns] = {
     'pressure': _columns('t pressure', 'sd'),
     'pose': _columns('t x y z', 'qx qy qz qw sd sd_angle'),
     'odom': _columns('t v w', 'sd_v sd_w'),
+    'satellites': _columns(
+        't sat pseudorange sd x y z',
+        'cn0 rate sd_rate vx vy vz phase sd_phase arc sd_slow',
+        text='sat',
+    ),
     'start': _columns('t x y z yaw sd sd_yaw'),
     'truth': _columns('t', 'lat lon alt x y z vx vy vz qx qy qz qw'),
 }
