@@ -137,8 +137,8 @@ def _pose(row: Row) -> list[Sample]:
 
 
 def _satellite(row: Row) -> list[Sample]:
-    code = row['pseudorange'], row['sd'], _get(row, 'x', 'y', 'z'), row.get('cn0', nan)
-    doppler = *_get(row, 'rate', 'sd_rate'), _get(row, 'vx', 'vy', 'vz')
+    code: tuple = row['pseudorange'], row['sd'], _get(row, 'x', 'y', 'z'), row.get('cn0', nan)
+    doppler: tuple = (*_get(row, 'rate', 'sd_rate'), _get(row, 'vx', 'vy', 'vz'))
     carrier = _get(row, 'phase', 'sd_phase', 'arc', 'sd_slow')
     return [Satellite(row['t'], row['sat'], *code, *doppler, *carrier)]
 
