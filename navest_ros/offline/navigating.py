@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
-from navest_ros import navigation
-from navest_ros.navigation.results import Solution
+from navest_ros.navigation import Solution, navigate
 from navest_ros.offline.summary import Summary, as_json, extent
 from navest_ros.recordings import Recording, write_table
 from navest_ros.report import error_summary, errors_against, write_report
@@ -27,7 +26,7 @@ def run_navigator(
     recording: Recording, folder: Path, summary: Summary, progress: Callable[[float], None]
 ) -> Summary:
     sensors = {name: table for name, table in recording.tables.items() if name != 'truth'}
-    solution = navigation.navigate(sensors, recording.settings, progress)  # type: ignore[attr-defined]
+    solution = navigate(sensors, recording.settings, progress)
     return write_solution(solution, recording, folder, summary)
 
 
