@@ -17,6 +17,7 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 50, 6000
 _FLAT = 0.25  # thickness over width of the samples; a hemisphere has 0.5
 _LEAST_COVERAGE = {3: 0.4, 2: 0.75}  # by dimension: of the sphere, of the circle
 _SECTORS = 12
+_UPRIGHT_COSINE = math.cos(math.radians(15))
 _WORST_SCATTER = 0.1  # of the radius; noise about one point gives 0.3 or more
 _WORST_SD = 0.05  # of the radius, for the centre; of the matrix
 _SOFT_IRON_SD = 0.3
@@ -35,8 +36,12 @@ class Shape:
     def planar(self) -> bool:
         return len(self.axes) == 2
 
+    @property
+    def coverage_text(self) -> str:
+        return f'{self.coverage:.0%} of all {"headings" if self.planar else "directions"}'
 
-def first_shape(field: Array, method: str, up: Array | None = None) -> Shape:
+
+def first_shape(field: Array, method: str, up: Array | None) -> Shape:
     """`up` is the vertical in the sensor's axes, where it is known."""
     nothing = Shape(np.eye(3), np.zeros(3), 0.0, 0.0)
     if len(field) < _FEWEST_SAMPLES:
@@ -47,7 +52,9 @@ def first_shape(field: Array, method: str, up: Array | None = None) -> Shape:
     mean = points.mean(axis=0)
     _, widths, directions = np.linalg.svd(points - mean, full_matrices=False)
     axes = np.eye(3)
-    if method == 'planar' or (method == 'auto' and widths[2] < _FLAT * widths[0]):
+    # A circle about any other axis than the vertical says nothing useful about heading.
+    level = up is None or abs(unit(up) @ directions[2]) > _UPRIGHT_COSINE
+    if method == 'planar' or (method == 'auto' and level and widths[2] < _FLAT * widths[0]):
         axes = across(_vertical(directions[2], up)[None])[0]
     # |x - c|² = r² is linear in c and r² - |c|².
     scale = widths[0] / math.sqrt(len(points))
@@ -80,7 +87,7 @@ def _spread_out(field: Array) -> Array:
 def _vertical(normal: Array, up: Array | None) -> Array:
     # Soft iron tilts the plane of the samples, but heading is read from the level components.
     for candidate in (*([] if up is None else [unit(up)]), *np.eye(3)):
-        if abs(candidate @ normal) > math.cos(math.radians(15)):
+        if abs(candidate @ normal) > _UPRIGHT_COSINE:
             return candidate
     return normal
 
@@ -91,10 +98,12 @@ def fit_iron(mag: MagSeries, method: str, up: Array | None, outcome: Outcome) ->
     t, field = mag.t[::stride], mag.field[::stride]
     shape = first_shape(field, method, up)
     if shape.coverage < _LEAST_COVERAGE[len(shape.axes)]:
+        cause = f'it saw only {shape.coverage_text}'
+        if not shape.coverage:
+            cause = 'it hardly turned, or the field kept changing'
         outcome.advice.append(
-            f'Magnetometer: not calibrated, as it saw only {shape.coverage:.0%} of all '
-            f'{"headings" if shape.planar else "directions"} in a steady field. Away from iron, '
-            'turn it slowly every way, or drive two full circles on level ground.'
+            f'Magnetometer: not calibrated, as {cause}. Away from iron, turn it slowly every way, '
+            'or drive two full circles on level ground.'
         )
         return
     sensor, used = _ellipsoid(field, shape)

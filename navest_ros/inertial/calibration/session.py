@@ -125,9 +125,9 @@ class Session:
         if rows := len(self._recorded['mag']) // 4:
             field = np.frombuffer(self._recorded['mag']).reshape(-1, 4)[:: rows // 3000 + 1].copy()
             usable = MagSeries.of(_table('mag', field)).field
-            shape = first_shape(usable, self._settings.calibration.mag_method)
-            what = 'headings' if shape.planar else 'directions'
-            figures['magnetometer'] = f'{shape.coverage:.0%} of all {what}'
+            up = self._poses[0] if self._poses else None
+            shape = first_shape(usable, self._settings.calibration.mag_method, up)
+            figures['magnetometer'] = shape.coverage_text
             field_wanted = shape.coverage < 0.8
         if any(map(self._full, _COLUMNS)):
             return 'No more can be collected. Call save.', figures

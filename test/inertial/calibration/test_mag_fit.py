@@ -86,3 +86,9 @@ def test_too_little_turning_is_refused(rng, motion):
         mag |= {name: np.full(1000, 1e-5) for name in ('mx', 'my', 'mz')}
     with pytest.raises(NavestError, match='Magnetometer: not calibrated'):
         calibrate({'mag': mag}, SETTINGS)
+
+
+def test_rolling_over_is_not_taken_for_driving_in_circles(rng):
+    rolls = [Rotation.from_euler('x', angle) for angle in np.arange(0, 8, 1.5)]
+    outcome = calibrate(record(through(rolls), draw_errors(rng), rng), SETTINGS)
+    assert outcome.calibration.mag is None
