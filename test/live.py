@@ -27,7 +27,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-DEADLINE_S = 300  # long enough to compile every kernel on a busy machine
+# Long enough to compile every kernel on a busy machine; shorten it while writing a test.
+DEADLINE_S = float(os.environ.get('NAVEST_TEST_DEADLINE_S', 300))
 # Away from the low ids that people use, and from the ephemeral ports that start at id 102.
 _DOMAINS = range(40, 100)
 _LOCAL = (
@@ -114,6 +115,7 @@ class Graph:
     def run(self, *nodes, ros_args=(), **parameters):
         """`navest run`; returns once each node has sent its first diagnostics."""
         self.diagnostics.clear()
+        parameters = {'ros__diagnostics_rate': 5} | parameters  # tests wait on diagnostics
         process = self.navest(
             'run', *nodes, '--ros-args', *ros_args, *parameter_arguments(parameters)
         )
@@ -134,18 +136,19 @@ class Graph:
             self.wait(lambda: self.node.count_publishers(topic), f'a publisher of {topic}')
         return messages
 
-    def publisher(self, topic, message_type, *, latched=False, connect=True):
-        """Best effort like a sensor's, unless latched."""
-        reliability = ReliabilityPolicy.RELIABLE if latched else ReliabilityPolicy.BEST_EFFORT
+    def publisher(self, topic, message_type, *, latched=False, reliable=False, connect=True):
+        """Best effort like a sensor's, unless latched or reliable."""
+        reliable = reliable or latched
+        reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         publisher = self.node.create_publisher(message_type, topic, _qos(reliability, latched))
         if connect:
             self.wait(publisher.get_subscription_count, f'a subscriber of {topic}')
         return publisher
 
     def settle(self):
-        """Wait for two more diagnostics: the other side, too, has then matched what was made."""
+        """Wait for three more diagnostics: the other side, too, has then matched what was made."""
         count = len(self.diagnostics)
-        self.wait(lambda: len(self.diagnostics) >= count + 2, 'more diagnostics')
+        self.wait(lambda: len(self.diagnostics) >= count + 3, 'more diagnostics')
 
     def call(self, service, service_type, request):
         client = self.node.create_client(service_type, service)

@@ -16,6 +16,7 @@ _COMMANDS = {
     'simulate': 'Write a simulated recording, with truth.',
     'run': 'Run nodes in one process, without ros2 launch.',
     'play': 'Publish a recording, with /clock.',
+    'demo': 'Drive a simulated car through a tunnel, on live nodes.',
     'settings': 'List every setting.',
 }
 

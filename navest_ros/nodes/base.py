@@ -23,7 +23,6 @@ from navest_ros.settings import Settings
 from navest_ros.settings.schema import changed
 
 _DISCOVERY_PERIOD_S = 0.2
-_DIAGNOSTICS_PERIOD_S = 1.0
 _NOTE_LASTS_S = 10.0
 
 
@@ -52,10 +51,10 @@ class BaseNode(Node):
         self._diagnostics = Diagnostics(self)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.every(_DISCOVERY_PERIOD_S, self._discover)
-        self.every(_DIAGNOSTICS_PERIOD_S, self._diagnose)
+        self.every(1 / self.settings.ros.diagnostics_rate, self._diagnose)
 
     def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
-        """Called once a second: the state in a sentence, the node's own findings, and figures."""
+        """For each diagnostics: the state in a sentence, the node's own findings, and figures."""
         return 'Running.', [], {}
 
     def settings_changed(self) -> None:

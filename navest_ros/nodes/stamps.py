@@ -1,4 +1,4 @@
-"""Watch the stamps of a stream for jumps, repeats and gaps. No ROS in here."""
+"""Watch the stamps of a stream for jumps and gaps. No ROS in here."""
 
 import math
 from collections import deque
@@ -13,19 +13,17 @@ _JUMP_BACK_S = 1.0
 _JUMP_WITNESSES = 5  # one stray stamp is no jump
 _SHORTEST_GAP_S = 0.1
 _GAP_PERIODS = 5
-_TOLERATED_SHARE = 0.05
-_OFFSET_WITNESSES = 5
 
 
 class StampWatch(Generic[_Item]):
-    """Lets through the items whose stamps advance, and tells when time has truly jumped."""
+    """Keeps out items with a stray stamp, and tells when time has truly jumped."""
 
     def __init__(self, jump_ahead_s: float) -> None:
         self.latest_t = -math.inf
         self._jump_ahead_s = jump_ahead_s
         self._held: list[tuple[float, _Item]] = []
         self._steps_s: deque[float] = deque(maxlen=50)
-        self._passed = self._dropped = 0
+        self._strays = 0
         self._longest_step_s = 0.0
 
     def admit(self, t: float, item: _Item) -> tuple[float, list[_Item]]:
@@ -36,22 +34,18 @@ class StampWatch(Generic[_Item]):
         step_s = t - self.latest_t
         if -_JUMP_BACK_S < step_s < self._jump_ahead_s or step_s == math.inf:
             self._drop_held()
-            if step_s <= 0:
-                self._dropped += 1
-                return 0.0, []
-            if step_s < math.inf:
+            if 0 < step_s < math.inf:
                 self._steps_s.append(step_s)
                 self._longest_step_s = max(self._longest_step_s, step_s)
-            self.latest_t = t
-            self._passed += 1
+            self.latest_t = max(self.latest_t, t)
             return 0.0, [item]
 
-        if self._held and t == self._held[-1][0]:
-            self._dropped += 1
-            return 0.0, []
-        if self._held and not 0 < t - self._held[-1][0] < self._jump_ahead_s:
+        if self._held and not 0 <= t - self._held[-1][0] < self._jump_ahead_s:
             self._drop_held()
-        self._held.append((t, item))
+        if not self._held or t > self._held[-1][0]:  # a stuck stamp is one witness
+            self._held.append((t, item))
+        else:
+            self._strays += 1
         if len(self._held) < _JUMP_WITNESSES:
             return 0.0, []
         held, self._held = self._held, []
@@ -60,11 +54,11 @@ class StampWatch(Generic[_Item]):
 
     def findings(self, topic: str) -> list[Finding]:
         """On what came since the last call."""
-        findings, total = [], self._passed + self._dropped
-        if self._dropped > max(1, _TOLERATED_SHARE * total):
+        findings = []
+        if self._strays:
             text = (
-                f'{self._dropped} of {total} messages on {topic} were dropped, since their stamps '
-                'repeat or go back. Have the driver stamp each sample with the time it was taken.'
+                f'{self._strays} messages on {topic} were dropped for stamps far from the rest. '
+                'Check how the driver stamps them, and that the topic has one publisher.'
             )
             findings.append(Finding('warning', 'stamps', text))
         usual_s = median(self._steps_s or [math.inf])
@@ -74,28 +68,10 @@ class StampWatch(Generic[_Item]):
                 'driver, the link and the load of this computer.'
             )
             findings.append(Finding('warning', 'gaps', text))
-        self._passed = self._dropped = 0
+        self._strays = 0
         self._longest_step_s = 0.0
         return findings
 
     def _drop_held(self) -> None:
-        self._dropped += len(self._held)
+        self._strays += len(self._held)
         self._held.clear()
-
-
-class LagWatch:
-    """How far the stamps of one input lie behind those of another, when its messages arrive."""
-
-    def __init__(self) -> None:
-        self._lags_s: deque[float] = deque(maxlen=_OFFSET_WITNESSES)
-        self._reference_t = -math.inf
-
-    def add(self, t: float, reference_t: float) -> None:
-        if reference_t != self._reference_t:  # a reference that has stopped proves nothing
-            self._lags_s.append(reference_t - t)
-            self._reference_t = reference_t
-
-    def lag_s(self, expected_s: float, tolerance_s: float) -> float | None:
-        """The lag, if each of the last few was further than the tolerance from the expected."""
-        beyond = sum(abs(lag_s - expected_s) > tolerance_s for lag_s in self._lags_s)
-        return median(self._lags_s) if beyond == _OFFSET_WITNESSES else None

@@ -19,6 +19,9 @@ class RosSettings:
     tf_rate: float = setting(
         50.0, 'Most transforms a second, by their stamps.', unit='Hz', low=0.1, high=1e4
     )
+    diagnostics_rate: float = setting(
+        1.0, 'Messages a second on /diagnostics.', unit='Hz', low=0.2, high=20
+    )
 
     def __post_init__(self) -> None:
         frames = {self.earth_frame, self.map_frame, self.odom_frame}

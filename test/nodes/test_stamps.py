@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from navest_ros.nodes.stamps import LagWatch, StampWatch
+from navest_ros.nodes.stamps import StampWatch
 
 STEADY = list(100 + np.arange(20) / 100)
 
@@ -17,9 +17,13 @@ def test_a_steady_stream_passes_without_a_word():
     assert watch.findings('/imu') == []
 
 
-@pytest.mark.parametrize('stray_t', [0.0, 99.9, 90.0, 2e9])
+@pytest.mark.parametrize('stray_t', [0.0, 90.0, 2e9])
 def test_one_stray_stamp_is_dropped_and_is_no_jump(stray_t):
-    assert admit(StampWatch(30.0), [*STEADY[:10], stray_t, *STEADY[10:]]) == ([], STEADY)
+    watch = StampWatch(30.0)
+    assert admit(watch, [*STEADY[:10], stray_t, *STEADY[10:]]) == ([], STEADY)
+    (finding,) = watch.findings('/imu')
+    assert finding.text.startswith('1 messages on /imu')
+    assert watch.findings('/imu') == []
 
 
 @pytest.mark.parametrize('shift_s', [-60.0, 3600.0])
@@ -30,12 +34,14 @@ def test_a_jump_is_told_once_and_loses_no_sample(shift_s):
     assert passed == stamps
 
 
-def test_repeated_stamps_are_dropped_and_counted():
-    watch = StampWatch(30.0)
-    assert admit(watch, np.repeat(STEADY, 3)) == ([], STEADY)
-    (finding,) = watch.findings('/imu')
-    assert finding.text.startswith('40 of 60 messages on /imu')
-    assert watch.findings('/imu') == []
+def test_slightly_late_and_repeated_stamps_pass():
+    watch, stamps = StampWatch(30.0), [*STEADY, STEADY[-1], STEADY[3]]
+    assert admit(watch, stamps) == ([], stamps)
+    assert watch.latest_t == STEADY[-1]
+
+
+def test_a_stamp_that_gets_stuck_is_no_jump():
+    assert admit(StampWatch(30.0), [*STEADY, *[0.0] * 20]) == ([], STEADY)
 
 
 def test_a_gap_is_measured():
@@ -43,15 +49,3 @@ def test_a_gap_is_measured():
     admit(watch, [*STEADY, STEADY[-1] + 0.5])
     (finding,) = watch.findings('/imu')
     assert 'gap of 0.50 s' in finding.text
-
-
-def test_a_lag_counts_only_when_it_persists_against_a_running_reference():
-    persistent, once, stopped = LagWatch(), LagWatch(), LagWatch()
-    for t in range(10):
-        persistent.add(t + 18, t)
-        once.add(t + 18 * (t == 8), t)
-        stopped.add(t + 18, 0)
-    assert persistent.lag_s(0, 2) == -18
-    assert persistent.lag_s(-18, 2) is None
-    assert once.lag_s(0, 2) is None
-    assert stopped.lag_s(0, 2) is None

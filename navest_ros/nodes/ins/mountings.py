@@ -1,0 +1,83 @@
+"""Mountings in from /tf_static, and learnt ones back out."""
+
+from collections.abc import Callable, Mapping
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TransformStamped
+
+from navest_ros.navigation.odom_frame import Pose
+from navest_ros.navigation.results import Finding, Learnt
+from navest_ros.nodes import tf
+from navest_ros.nodes.base import BaseNode
+from navest_ros.recordings.transforms import (
+    TransformTree,
+    failed_lookups,
+    plain_frame,
+    with_mountings,
+)
+from navest_ros.settings import Settings
+
+_NO_TURN = (0.0, 0.0, 0.0, 1.0)
+
+
+class Mountings:
+    def __init__(self, node: BaseNode, changed: Callable[[], None]) -> None:
+        """`changed` is called when `fill` may have a new answer."""
+        self._node, self._changed = node, changed
+        self._base = plain_frame(node.settings.input.base_frame)
+        self._tree = TransformTree()
+        self._parents: dict[str, str] = {}
+        self._frames: dict[str, str] = {}
+        # The top of the rigid body and its pose in base_link. Where base_link hangs on a
+        # base_footprint, odom must hold that: a frame has one parent.
+        self.root: tuple[str, Pose | None] = self._base, None
+        tf.listen(node, self._add, static=True)
+
+    def see(self, table_name: str, frame_id: str) -> None:
+        """The first frame of each input counts."""
+        if table_name not in self._frames:
+            self._frames[table_name] = frame_id
+            self._changed()
+
+    def fill(self, settings: Settings) -> Settings:
+        return with_mountings(settings, self._tree, self._base, self._frames)
+
+    def is_static(self, child: str) -> bool:
+        return child in self._parents
+
+    def findings(self) -> list[Finding]:
+        # With no static transform to the body at all, the user has probably chosen to do without.
+        described = self._base in (*self._parents, *self._parents.values())
+        texts = failed_lookups(self._node.settings, self._tree, self._base, self._frames)
+        return [Finding('warning' if described else 'info', 'mounting', text) for text in texts]
+
+    def estimated(
+        self, stamp: Time, settings: Settings, learnt: Mapping[str, Learnt]
+    ) -> list[TransformStamped]:
+        """`<frame>_estimated` in base_link, for each mounting that is being learnt."""
+        transforms = []
+        if 'lever_arm' in learnt:
+            child = self._estimated_name('fix', settings.input.gnss_frame, 'gps')
+            position_m = learnt['lever_arm'].value
+            transforms.append(tf.transform(stamp, self._base, child, position_m, _NO_TURN))
+        return transforms
+
+    def _estimated_name(self, table_name: str, given: str, sensor: str) -> str:
+        frame = plain_frame(given or self._frames.get(table_name, ''))
+        named = frame not in ('', self._base)
+        return f'{frame}_estimated' if named else f'{self._base}_{sensor}_estimated'
+
+    def _add(self, transform: TransformStamped) -> None:
+        child = plain_frame(transform.child_frame_id)
+        if child.endswith('_estimated'):
+            return
+        self._tree.add(transform)
+        self._parents[child] = plain_frame(transform.header.frame_id)
+        frames = self._node.settings.ros
+        root, passed = self._base, {frames.odom_frame, frames.map_frame, frames.earth_frame}
+        while self._parents.get(root, root) not in {root, *passed}:
+            passed.add(root)
+            root = self._parents[root]
+        pose = self._tree.lookup(self._base, root) if root != self._base else None
+        self.root = (root, Pose(*pose)) if pose else (self._base, None)
+        self._changed()

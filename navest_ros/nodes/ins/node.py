@@ -1,0 +1,232 @@
+"""The navigator as a node: messages in as rows, the estimate out as topics and TF."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped
+from nav_msgs.msg import Odometry
+
+from navest_ros.inertial.calibration import Calibration
+from navest_ros.navigation import Navigator
+from navest_ros.navigation.results import Finding, Status
+from navest_ros.nodes.base import BaseNode
+from navest_ros.nodes.ins.edges import Edges
+from navest_ros.nodes.ins.mountings import Mountings
+from navest_ros.nodes.ins.outputs import Outputs
+from navest_ros.nodes.messages import CHANNELS, to_stamp
+from navest_ros.nodes.stamps import StampWatch
+from navest_ros.recordings.messages import driver_fault, row_from_message, stamp_s
+from navest_ros.recordings.transforms import plain_frame
+from navest_ros.settings import Settings
+from navest_ros.tables import Row
+
+# By table name: the types that its topic may have besides the one in CHANNELS.
+_INPUTS: dict[str, tuple[type, ...]] = {
+    'imu': (),
+    'fix': (),
+    'velocity': (TwistStamped,),
+    'heading': (QuaternionStamped,),
+    'mag': (),
+    'odom': (),
+    'pressure': (),
+    'pose': (PoseStamped, Odometry),
+    'start': (),
+}
+_QUEUE_LENGTH = 2000
+_HOLE_S = 30.0
+_STATES = {
+    'waiting': 'Not started.',
+    'aligning': 'Position is known, heading not yet.',
+    'navigating': 'Navigating.',
+}
+
+
+class InsNode(BaseNode):
+    ADJUSTABLE = ('origin',)
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__('ins', settings)
+        self._calibration = Calibration.from_settings(self.settings)
+        self.get_logger().info('Loading the filter. The first start compiles it, and takes longer.')
+        Navigator.warm_up()
+        Outputs.warm_up()
+
+        self._outputs = Outputs(self)
+        self._mountings = Mountings(self, self._remount)
+        self._edges = Edges(self, self._mountings)
+        # Mountings become known only after the first messages: a new navigator gets those again.
+        self._recent: deque[tuple[str, Row]] = deque(maxlen=_QUEUE_LENGTH)
+        self._origin: tuple[float, float, float] | None = None  # as published
+        self._restart(keep_origin=False)
+        self._pacer = self.navigator.motion_table or 'fix'
+        # Fixes may stay away for long; an IMU or an odometer that does has left a hole.
+        self._stamps: StampWatch[Row] = StampWatch(math.inf if self._pacer == 'fix' else _HOLE_S)
+        self._unstamped: set[str] = set()
+        self._start: Row | None = None
+        self._published_t = -math.inf
+        self._sources = {
+            name: self.subscribe(
+                CHANNELS[name].topic,
+                [CHANNELS[name].message_type, *other_types],
+                partial(self._receive, name),
+                steady=name != 'start',
+                depth=_QUEUE_LENGTH,
+            )
+            for name, other_types in _INPUTS.items()
+        }
+        self.every(1.0, self._outputs.send_path)
+
+    @property
+    def latest_t(self) -> float:
+        """The newest stamp of the input that paces the output."""
+        return self._stamps.latest_t
+
+    def settings_changed(self) -> None:
+        in_old_map = ('pose', 'start')
+        self._remember(item for item in self._recent if item[0] not in in_old_map)
+        self._outputs.clear_path()
+        self._restart(keep_origin=False)
+        self.note('info', 'restart', 'The origin was changed, so the filter started again.')
+
+    def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
+        status = self.navigator.status()
+        for name, source in self._sources.items():
+            source.required = name in status.waiting_for or name == self.navigator.motion_table
+        if self.navigator.motion_table:
+            for finding in self._stamps.findings(self._sources[self._pacer].topic):
+                self.note(finding.level, finding.subject, finding.text)
+        stamp = self.get_clock().now().to_msg()
+        self._announce_origin(stamp)
+        if status.phase == 'navigating':
+            self._edges.static.send(self._mountings.estimated(stamp, self._in_use, status.learnt))
+        findings = [
+            *map(self._with_topic, status.findings),
+            *self._mountings.findings(),
+            *self._edges.findings(),
+        ]
+        state = _STATES[status.phase]
+        if awaited := [self._sources[n].topic for n in status.waiting_for if n in self._sources]:
+            state += f' It needs usable data on {" and ".join(awaited)}.'
+        return state, findings, _figures(status)
+
+    def _receive(self, name: str, message: Any) -> None:
+        row = self._row(name, message)
+        self._mountings.see(name, message.header.frame_id)
+        if name == self._pacer:
+            jump_s, rows = self._stamps.admit(row['t'], row)
+            if jump_s:
+                self._time_jumped(jump_s)
+            for admitted in rows:
+                self._add(name, admitted)
+        elif name == 'start':
+            self._set_pose(row, plain_frame(message.header.frame_id))
+        else:
+            self._add(name, row)
+        if name == self._pacer or not self.navigator.motion_table:
+            self._publish(message)
+
+    def _row(self, name: str, message: Any) -> Row:
+        # A simulated clock may start at zero, so it takes two zeros in a row to be a fault.
+        zero = stamp_s(message) == 0
+        stuck = zero and name in self._unstamped
+        (self._unstamped.add if zero else self._unstamped.discard)(name)
+        if (stuck or (name == 'fix' and not zero)) and (fault := driver_fault(message)):
+            self.note('warning', CHANNELS[name].topic, f'On {self._sources[name].topic}, {fault}')
+        row = row_from_message(name, message, self.settings, self.now_s() if stuck else 0.0)
+        return self._calibration.correct_row(name, row)
+
+    def _add(self, name: str, row: Row) -> None:
+        if self._start and name == self._pacer:
+            start, self._start = self._start, None
+            self._set_pose(start, '')
+        self._recent.append((name, row))
+        self.navigator.add_row(name, row)
+
+    def _set_pose(self, row: Row, frame: str) -> None:
+        map_frame = self.settings.ros.map_frame
+        if frame not in ('', map_frame):
+            text = f'A set_pose in the frame {frame} was ignored. Give it in {map_frame}.'
+            self.note('warning', 'set_pose', text)
+        elif self.latest_t == -math.inf:
+            self._start = row
+        else:
+            # RViz and the command line stamp with their own clock, or not at all: they mean now.
+            timely = abs(row['t'] - self.latest_t) < self.settings.max_delay
+            self._add('start', row if timely else row | {'t': self.latest_t})
+
+    def _publish(self, cause: Any) -> None:
+        estimate = self.navigator.estimate()
+        if estimate is None or estimate.t <= self._published_t:
+            return
+        self._published_t = estimate.t
+        # A float cannot hold every nanosecond, and subscribers may match stamps exactly.
+        stamp = cause.header.stamp if stamp_s(cause) == estimate.t else to_stamp(estimate.t)
+        self._outputs.send_filtered(stamp, estimate)
+        if in_odom := self._edges.send(stamp, estimate, self._outputs.odom.pose):
+            self._outputs.send_local(stamp, in_odom)
+        if frame := self.navigator.frame:
+            self._announce_origin(stamp)
+            self._outputs.send_fix(stamp, estimate, frame)
+
+    def _announce_origin(self, stamp: Time) -> None:
+        frame = self.navigator.frame
+        if frame and frame.origin != self._origin:
+            self._origin = frame.origin
+            self._outputs.send_origin(stamp, frame)
+            self._edges.send_origin(stamp, frame)
+            self.get_logger().info('Origin: [{:.9f}, {:.9f}, {:.3f}].'.format(*frame.origin))
+
+    def _time_jumped(self, jump_s: float) -> None:
+        # Keep the aids of the new time that came while the jump was still in doubt.
+        since = takewhile(lambda item: item[0] != self._pacer, reversed(self._recent))
+        self._remember(item for item in [*since][::-1] if abs(item[1]['t'] - self.latest_t) < 1)
+        self._edges.reset()
+        if jump_s < 0:
+            self._published_t = -math.inf
+            self._outputs.reset()
+        self._restart(keep_origin=jump_s > 0)
+        way = 'back, as when a bag loops or a simulator resets' if jump_s < 0 else 'ahead'
+        text = f'Time jumped {abs(jump_s):.1f} s {way}, so the filter started again.'
+        self.note('info', 'restart', text)
+
+    def _remember(self, rows: Iterable[tuple[str, Row]]) -> None:
+        self._recent = deque(rows, maxlen=_QUEUE_LENGTH)
+
+    def _remount(self) -> None:
+        if self._filled() != self._in_use:
+            self._restart(keep_origin=True)
+            self.note('info', 'restart', 'A mounting came from TF, so the filter started again.')
+
+    def _filled(self) -> Settings:
+        return self._calibration.correct_settings(self._mountings.fill(self.settings))
+
+    def _restart(self, *, keep_origin: bool) -> None:
+        self._in_use = settings = self._filled()
+        if keep_origin and self.navigator.frame:
+            settings = replace(settings, origin=self.navigator.frame.origin)
+        self.navigator: Navigator = Navigator(settings)
+        for name, row in self._recent:
+            self.navigator.add_row(name, row)
+
+    def _with_topic(self, finding: Finding) -> Finding:
+        source = self._sources.get(finding.subject)
+        if source is None or not source.count:
+            return finding
+        return replace(finding, text=f'{source.topic}: {finding.text}')
+
+
+def _figures(status: Status) -> dict[str, str]:
+    figures = {'phase': status.phase}
+    for aid, counts in status.counts.items():
+        figures |= {f'{aid} {outcome}': str(count) for outcome, count in counts.items()}
+    for name, learnt in status.learnt.items():
+        unit = f' [{learnt.unit}]' if learnt.unit else ''
+        figures[f'{name}{unit}'] = ' '.join(f'{value:.6g}' for value in learnt.value)
+        figures[f'{name} sd{unit}'] = ' '.join(f'{sd:.3g}' for sd in learnt.sd)
+    return figures

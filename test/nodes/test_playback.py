@@ -1,0 +1,82 @@
+"""`navest play` and the simulator node, live."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip('rclpy')
+
+from drivers import T0, drive, xyz
+from geometry_msgs.msg import TwistWithCovarianceStamped
+from live import stamp_s
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu, NavSatFix
+
+from navest_ros.recordings import write_table
+
+
+@pytest.fixture
+def recording(tmp_path):
+    tables = drive(4).tables
+    for name, table in tables.items():
+        write_table(tmp_path / 'recording' / f'{name}.csv', table)
+    return tmp_path / 'recording', tables
+
+
+def test_play_waits_for_a_subscriber_publishes_every_row_and_ends(ros, recording):
+    folder, tables = recording
+    player = ros.navest('play', folder, '--rate', 8, '--ros-args', '-r', 'gps/fix:=fix')
+    ros.hear('player', 'Waiting for a subscriber', '/fix')
+    clock = ros.listen('/clock', Clock)
+    imu, fixes, velocities = (
+        ros.listen('imu/data_raw', Imu, connect=False),
+        ros.listen('fix', NavSatFix, connect=False),
+        ros.listen('gps/vel', TwistWithCovarianceStamped, connect=False),
+    )
+    assert ros.finish(player) == 0
+    counts = [len(tables[name]['t']) for name in ('imu', 'fix', 'fix')]
+    ros.wait(lambda: [len(imu), len(fixes), len(velocities)] == counts, 'every row')
+
+    np.testing.assert_allclose([stamp_s(m) for m in imu], tables['imu']['t'], rtol=0, atol=1e-5)
+    np.testing.assert_allclose([m.linear_acceleration.z for m in imu], tables['imu']['az'], 1e-5)
+    np.testing.assert_allclose([m.latitude for m in fixes], tables['fix']['lat'], rtol=0, atol=1e-8)
+    times = [m.clock.sec + m.clock.nanosec / 1e9 for m in clock]
+    assert T0 <= times[0] < times[-1] <= T0 + 4
+    assert times == sorted(times)
+
+
+def test_play_loops_until_ctrl_c(ros, recording):
+    player = ros.navest('play', recording[0], '--rate', 20, '--loop', '--no-wait')
+    fixes = ros.listen('gps/fix', NavSatFix)
+    ros.wait(lambda: (np.diff([stamp_s(m) for m in fixes]) < -3).sum() >= 2, 'two loops')
+    assert player.stop() == 0
+
+
+def test_play_names_a_missing_recording(ros, tmp_path):
+    player = ros.navest('play', tmp_path / 'absent')
+    assert ros.finish(player) == 1
+    assert 'absent' in player.output.splitlines()[-1]
+
+
+def test_the_simulator_drives_ins_in_one_process(ros):
+    truth = ros.listen('truth', Odometry, connect=False)
+    estimates = ros.listen('odometry/filtered', Odometry, connect=False)
+    node = ros.run(
+        'simulator',
+        'ins',
+        use_sim_time=True,
+        origin=[-33.9, 151.2, 40.0],
+        playback__rate=10,
+        simulation__duration=30,
+        simulation__imu_rate=50,
+        simulation__start_time=0,
+    )
+    ros.wait(lambda: all(m and stamp_s(m[-1]) > 29.97 for m in (truth, estimates)), 'the end')
+    true, estimate = truth[-1], estimates[-1]
+    assert np.linalg.norm(xyz(true.pose.pose.position)) > 100
+    assert np.linalg.norm(xyz(true.pose.pose.position) - xyz(estimate.pose.pose.position)) < 8
+    np.testing.assert_allclose(xyz(true.twist.twist.linear), [12, 0, 0], atol=0.2)
+    assert estimate.twist.twist.linear.x == pytest.approx(12, abs=0.5)
+    ros.hear('simulator', 'Finished')
+    assert 'stamps are zero' not in node.output
+    assert node.stop() == 0
