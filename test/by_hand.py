@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from navest_ros.inertial.calibration import Calibration, SensorCalibration
+
 GRAVITY = 9.80665
 FIELD = np.array([0, 20e-6, -43e-6])
 FACES = [(0, 0, 1), (1, 0, 0), (0, 0, -1), (0, 1, 0), (-1, 0, 0), (0, -1, 0)]
@@ -94,3 +96,21 @@ def record(attitudes, errors, rng, temperature=None, rate_hz=50):
     if temperature is not None:
         tables['imu']['temperature'] = temperature
     return tables
+
+
+def spoilt(imu, path):
+    """An imu table with large errors at 35 °C, which the calibration saved to `path` undoes."""
+    errors, sensors = draw_errors(np.random.default_rng(0), warms=True), {}
+    imu = imu | {'temperature': np.full(len(imu['t']), 35.0)}
+    for name in 'accel', 'gyro':
+        error, true = errors[name], np.column_stack([imu[column] for column in COLUMNS[name]])
+        raw = true @ np.linalg.inv(error.matrix).T + error.bias + 10 * error.per_kelvin
+        imu |= dict(zip(COLUMNS[name], raw.T, strict=True))
+        sensors[name] = SensorCalibration(
+            error.bias,
+            error.matrix,
+            bias_per_kelvin=error.per_kelvin,
+            temperature_c=np.array([10.0, 25, 40]),
+        )
+    Calibration(**sensors).save(path)
+    return imu

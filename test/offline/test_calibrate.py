@@ -5,13 +5,16 @@ import json
 import numpy as np
 import pytest
 import yaml
-from by_hand import GRAVITY, any_poses, draw_errors, record, through, turning
+from by_hand import GRAVITY, any_poses, draw_errors, record, spoilt, through, turning
 from click.testing import CliRunner
 
 from navest_ros.cli import allan, calibrate
 from navest_ros.errors import NavestError
 from navest_ros.inertial.grades import imu_errors
-from navest_ros.settings import load_settings
+from navest_ros.offline import process
+from navest_ros.recordings import write_table
+from navest_ros.settings import Settings, load_settings, override
+from navest_ros.simulation import simulate
 
 
 @pytest.fixture
@@ -58,6 +61,19 @@ def test_a_later_run_adds_to_a_file_and_never_loses_it(tmp_path, rng):
     both = yaml.safe_load(path.read_text())
     assert both.pop('mag')['fitted']
     assert both == yaml.safe_load(first)
+
+
+def test_process_undoes_the_errors_that_a_file_describes(tmp_path):
+    short = {'simulation.duration': 15, 'simulation.imu_rate': 50}
+    tables, path = simulate('tunnel', override(Settings(), short)).tables, tmp_path / 'c.yaml'
+    tracks = []
+    for imu, file in (tables['imu'], ''), (spoilt(tables['imu'], path), str(path)):
+        write_table(tmp_path / 'in/imu.csv', imu)
+        write_table(tmp_path / 'in/fix.csv', tables['fix'])
+        settings = override(Settings(), {'imu.calibration_file': file})
+        process(tmp_path / 'in', tmp_path / 'out', settings)
+        tracks.append(np.loadtxt(tmp_path / 'out/filtered.csv', delimiter=',', skiprows=1))
+    np.testing.assert_allclose(*tracks, rtol=0, atol=1e-4)
 
 
 def test_allan_writes_settings_that_the_navigator_loads(tmp_path, rng):

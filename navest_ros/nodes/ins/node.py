@@ -21,6 +21,7 @@ from navest_ros.nodes.ins.mountings import Mountings
 from navest_ros.nodes.ins.outputs import Outputs
 from navest_ros.nodes.messages import CHANNELS, to_stamp
 from navest_ros.nodes.stamps import StampWatch
+from navest_ros.nodes.thermometer import Thermometer
 from navest_ros.recordings.messages import driver_fault, row_from_message, stamp_s
 from navest_ros.recordings.transforms import plain_frame
 from navest_ros.settings import Settings
@@ -57,6 +58,7 @@ class InsNode(BaseNode):
         Navigator.warm_up()
         Outputs.warm_up()
 
+        self._thermometer = Thermometer(self)
         self._outputs = Outputs(self)
         self._mountings = Mountings(self, self._remount)
         self._edges = Edges(self, self._mountings)
@@ -109,6 +111,7 @@ class InsNode(BaseNode):
             *map(self._with_topic, status.findings),
             *self._mountings.findings(),
             *self._edges.findings(),
+            *self._thermometer.findings(self._calibration),
         ]
         state = _STATES[status.phase]
         if awaited := [self._sources[n].topic for n in status.waiting_for if n in self._sources]:
@@ -139,6 +142,8 @@ class InsNode(BaseNode):
         if (stuck or (name == 'fix' and not zero)) and (fault := driver_fault(message)):
             self.note('warning', CHANNELS[name].topic, f'On {self._sources[name].topic}, {fault}')
         row = row_from_message(name, message, self.settings, self.now_s() if stuck else 0.0)
+        if name == 'imu':
+            row = self._thermometer.added_to(row)
         return self._calibration.correct_row(name, row)
 
     def _add(self, name: str, row: Row) -> None:
