@@ -72,7 +72,7 @@ def test_mountings_come_from_tf_and_learnt_ones_go_back(ros):
     simulation = drive(
         40, **{'simulation.imu_rotation_deg': angles_deg, 'simulation.lever_arm': lever_arm}
     )
-    ros.run('ins', origin=simulation.settings.origin, ros__publish_map_tf=False)
+    ros.run('ins', origin=simulation.settings.origin, platform='car', ros__publish_map_tf=False)
     turned = Rotation.from_euler('xyz', angles_deg, degrees=True).as_quat()
     mounts = ros.publisher('/tf_static', TFMessage, latched=True)
     described = [
@@ -106,6 +106,8 @@ def test_mountings_come_from_tf_and_learnt_ones_go_back(ros):
     assert np.degrees(miss.magnitude()) < 10
     learnt = ros.wait(lambda: edge(static, 'base_link', 'gps_link_estimated'), 'the lever arm')
     np.testing.assert_allclose([*learnt.values()][-1][:3, 3], lever_arm, atol=0.15)
+    vehicle = ros.wait(lambda: edge(static, 'base_link', 'base_link_estimated'), 'the vehicle')
+    np.testing.assert_allclose([*vehicle.values()][-1][:3, :3], np.eye(3), atol=0.1)
 
     t = stamp_s(last)
     ros.wait(lambda: stamp_s(local[-1]) == t == stamp_s(dynamic[-1].transforms[0]), 'the last TF')

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 
+from navest_ros.geometry.rotations import matrix_from_rpy, quat_from_matrix
 from navest_ros.navigation.odom_frame import Pose
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.nodes import tf
@@ -57,15 +58,19 @@ class Mountings:
         """`<frame>_estimated` in base_link, for each mounting that is being learnt."""
         transforms = []
         if 'lever_arm' in learnt:
-            child = self._estimated_name('fix', settings.input.gnss_frame, 'gps')
+            child = f'{self._antenna_frame(settings)}_estimated'
             position_m = learnt['lever_arm'].value
             transforms.append(tf.transform(stamp, self._base, child, position_m, _NO_TURN))
+        if 'vehicle_rotation' in learnt and 'axle' in learnt:
+            # Where base_link belongs by REP 103: on the axle, pointing along the wheels.
+            quaternion = quat_from_matrix(matrix_from_rpy(learnt['vehicle_rotation'].value))
+            child, position_m = f'{self._base}_estimated', learnt['axle'].value
+            transforms.append(tf.transform(stamp, self._base, child, position_m, quaternion))
         return transforms
 
-    def _estimated_name(self, table_name: str, given: str, sensor: str) -> str:
-        frame = plain_frame(given or self._frames.get(table_name, ''))
-        named = frame not in ('', self._base)
-        return f'{frame}_estimated' if named else f'{self._base}_{sensor}_estimated'
+    def _antenna_frame(self, settings: Settings) -> str:
+        frame = plain_frame(settings.input.gnss_frame or self._frames.get('fix', ''))
+        return f'{self._base}_gps' if frame in ('', self._base) else frame
 
     def _add(self, transform: TransformStamped) -> None:
         child = plain_frame(transform.child_frame_id)
