@@ -12,6 +12,7 @@ from navest_ros.inertial.calibration.model import SENSORS, Calibration
 from navest_ros.inertial.calibration.sensor import SensorCalibration
 
 _MUCH_WORSE = 3.0  # times the sigma
+_CONTRADICTION_SIGMAS = 5.0
 
 
 def merged(old: Calibration, new: Calibration) -> tuple[Calibration, list[str]]:
@@ -21,14 +22,15 @@ def merged(old: Calibration, new: Calibration) -> tuple[Calibration, list[str]]:
         before, after = getattr(old, name), getattr(new, name)
         if before is None or after is None:
             continue
+        if name == 'mag':
+            after = _with_alignment(after, before)
         if not _worse(after, before):
             sensors[name] = _with_warming(after, before)
+        elif name == 'mag' and _contradicts(after, before):
+            sensors[name] = after
+            notes.append('mag: the iron around it has changed, so the new calibration is taken.')
         elif name == 'gyro' and 'bias' in after.fitted:
-            sensors[name] = _with_warming(
-                replace(after, matrix=before.matrix, matrix_sd=before.matrix_sd), before
-            )
-            fitted = dict.fromkeys((*before.fitted, *sensors[name].fitted))
-            sensors[name] = replace(sensors[name], fitted=tuple(fitted))
+            sensors[name] = _with_warming(_with_matrix(after, before), before)
             notes.append('gyro: the bias is new; the earlier matrix is better and is kept.')
         else:
             sensors[name] = before
@@ -43,6 +45,31 @@ def _worse(new: SensorCalibration, old: SensorCalibration) -> bool:
     if known - {*new.fitted, 'temperature', 'planar'}:
         return True
     return bool(old.matrix_sd.any() and new.matrix_sd.mean() > _MUCH_WORSE * old.matrix_sd.mean())
+
+
+def _contradicts(new: SensorCalibration, old: SensorCalibration) -> bool:
+    allowed = _CONTRADICTION_SIGMAS * np.hypot(new.bias_sd, old.bias_sd) + new.noise_sd
+    return bool((np.abs(new.bias - old.bias) > allowed).any())
+
+
+def _with_matrix(new: SensorCalibration, old: SensorCalibration) -> SensorCalibration:
+    parts: list[str] = [part for part in ('scale', 'coupling') if part in old.fitted]
+    parts += [part for part in new.fitted if part == 'temperature']
+    return replace(new, matrix=old.matrix, matrix_sd=old.matrix_sd, fitted=('bias', *parts))
+
+
+def _with_alignment(new: SensorCalibration, old: SensorCalibration) -> SensorCalibration:
+    """`new`, turned as `old` was if it has no alignment: iron changes, but the axes do not."""
+    if 'alignment' in new.fitted or 'alignment' not in old.fitted:
+        return new
+    left, _, right = np.linalg.svd(old.matrix)
+    rotation = left @ right
+    return replace(
+        new,
+        matrix=rotation @ new.matrix,
+        matrix_sd=np.sqrt(rotation**2 @ new.matrix_sd**2 + old.matrix_sd**2),
+        fitted=(*new.fitted, 'alignment'),
+    )
 
 
 def _with_warming(new: SensorCalibration, old: SensorCalibration) -> SensorCalibration:

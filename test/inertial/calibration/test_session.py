@@ -110,3 +110,17 @@ def test_a_temperature_line_is_carried_to_a_new_bias():
     new = replace(WHOLE, bias=np.full(3, 7.0), temperature_c=np.full(3, 28.0))
     gyro = merged(Calibration(gyro=warm), Calibration(gyro=new))[0].gyro
     assert gyro.bias_at(np.array([28.0, 22]))[:, 0] == pytest.approx([7, 6.4])
+
+
+def test_circles_in_a_vehicle_replace_a_tumble_only_if_the_iron_changed():
+    swap = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1.0]])
+    tumbled = replace(WHOLE, matrix=1.1 * swap, fitted=(*WHOLE.fitted, 'alignment'))
+    sd = np.array([0.01, 0.01, 20])
+    same = SensorCalibration(
+        np.array([1.0, 1, 0]), np.diag([1.05, 0.95, 1]), sd, fitted=('planar',)
+    )
+    assert merged(Calibration(mag=tumbled), Calibration(mag=same))[0].mag is tumbled
+    moved = replace(same, bias=np.array([4.0, 1, 0]))
+    mag = merged(Calibration(mag=tumbled), Calibration(mag=moved))[0].mag
+    assert (mag.bias[0], mag.fitted) == (4, ('planar', 'alignment'))
+    assert mag.matrix == pytest.approx(swap @ same.matrix)
