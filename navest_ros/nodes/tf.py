@@ -28,8 +28,19 @@ OFF = Finding(
 def transform(
     stamp: Time, parent: str, child: str, position_m: Iterable[float], quaternion: Iterable[float]
 ) -> TransformStamped:
-    message = TransformStamped(child_frame_id=child)
-    message.header.stamp, message.header.frame_id = stamp, parent
+    return fill(TransformStamped(), stamp, parent, child, position_m, quaternion)
+
+
+def fill(
+    message: TransformStamped,
+    stamp: Time,
+    parent: str,
+    child: str,
+    position_m: Iterable[float],
+    quaternion: Iterable[float],
+) -> TransformStamped:
+    """Much cheaper than a new message."""
+    message.header.stamp, message.header.frame_id, message.child_frame_id = stamp, parent, child
     set_vector(message.transform.translation, position_m)
     set_quaternion(message.transform.rotation, quaternion)
     return message

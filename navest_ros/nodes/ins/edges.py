@@ -27,6 +27,7 @@ class Edges:
         self._dynamic = tf.Broadcaster(node)
         self.static = tf.Broadcaster(node, static=True)
         self._owns_odom = self._settings.publish_odom_tf is not False
+        self._to_odom, self._to_body = TransformStamped(), TransformStamped()
         self._listening = False
         self._sent: deque[tuple] = deque(maxlen=_REMEMBERED)
         self.reset()
@@ -82,12 +83,12 @@ class Edges:
             self._map_odom = in_map.then(integrated.inverse())
             root, in_base = self._mountings.root
             pose = integrated.then(in_base) if in_base else integrated
-            transforms.append(tf.transform(stamp, settings.odom_frame, root, *pose))
+            transforms.append(tf.fill(self._to_body, stamp, settings.odom_frame, root, *pose))
         else:
             self._map_odom = correction(self._in_map, self._in_odom) or self._map_odom
         if settings.publish_map_tf and self._map_odom:
             names = settings.map_frame, settings.odom_frame
-            transforms.append(tf.transform(stamp, *names, *self._map_odom))
+            transforms.append(tf.fill(self._to_odom, stamp, *names, *self._map_odom))
         self._sent.extend(map(_fingerprint, transforms))
         self._dynamic.send(transforms)
 
