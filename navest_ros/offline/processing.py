@@ -6,6 +6,7 @@ from pathlib import Path
 
 from navest_ros.errors import NavestError
 from navest_ros.inertial.calibration import Calibration
+from navest_ros.offline.attitude import has_imu, run_ahrs
 from navest_ros.offline.navigating import can_navigate, run_navigator
 from navest_ros.offline.result_folder import SUMMARY, replacing_results
 from navest_ros.offline.summary import Summary, as_json, describe_inputs, write_summary
@@ -27,7 +28,8 @@ class Estimator:
 # The first that suits a recording is chosen.
 ESTIMATORS = (
     Estimator('navigator', can_navigate, run_navigator),
-)  # fmt: skip
+    Estimator('ahrs', has_imu, run_ahrs),
+)
 
 
 def process(

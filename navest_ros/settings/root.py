@@ -15,9 +15,11 @@ from navest_ros.settings.navigator import (
     UseSettings,
     VehicleSettings,
 )
+from navest_ros.settings.receiver import ReceiverSettings
 from navest_ros.settings.ros import PlaybackSettings, RosSettings
 from navest_ros.settings.schema import setting
 from navest_ros.settings.simulation import SimulationSettings
+from navest_ros.settings.tight import TightSettings
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Settings:
         'What carries the estimate between aids. auto: offline, the first of these that the '
         'recording allows; live, inertial.',
         choices=('auto', 'inertial', 'odometry', 'constant_velocity'),
+    )
+    coupling: str = setting(
+        'auto',
+        "loose fuses a receiver's fixes; tight, its satellites. auto: tight until a fix comes.",
+        choices=('auto', 'loose', 'tight'),
     )
     epoch: float = setting(
         0.0,
@@ -81,6 +88,8 @@ class Settings:
     # One group a line.
     imu: ImuSettings = ImuSettings()
     gnss: GnssSettings = GnssSettings()
+    receiver: ReceiverSettings = ReceiverSettings()
+    tight: TightSettings = TightSettings()
     mag: MagSettings = MagSettings()
     vehicle: VehicleSettings = VehicleSettings()
     odom: OdomSettings = OdomSettings()

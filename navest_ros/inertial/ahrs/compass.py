@@ -1,0 +1,238 @@
+"""What the magnetometer says: north, its own hard iron and delay, and when not to listen.
+
+In n it should read field + disturbance + R_nb iron. The disturbance is small and changes as the
+device moves. Anything larger is refused, and while it lasts a least-squares fit asks whether
+the iron on the device has changed, or the field around it.
+"""
+
+import math
+
+from navest_ros.inertial.ahrs.algebra import (
+    Vector,
+    add,
+    combine,
+    cross,
+    dot,
+    inverse,
+    put,
+    quaternion,
+    rotate,
+    scaled,
+    take,
+)
+from navest_ros.inertial.ahrs.kalman import absorb_error, blank_row, reopen, update
+from navest_ros.inertial.ahrs.offsets import release
+from navest_ros.inertial.ahrs.state import (
+    ALL_STATES,
+    ANGLE,
+    DISTURBANCE,
+    FIELD,
+    GYRO_BIAS,
+    IRON,
+    MAG_DELAY,
+    Record,
+)
+from navest_ros.jit import kernel
+
+# Sizes are shares of the field.
+DISTURBANCE_SD = 0.012  # in a clean place
+DISTURBANCE_S, DISTURBANCE_AT_REST_S = 8.0, 60.0  # its correlation time
+UNEVENNESS_S = 20.0
+NOISE_FLOOR = 0.003
+TURNING_NOISE = 0.012  # s: soft iron, misalignment and timing count for more in a fast turn
+GATE = 16.0  # chi-square, 3 degrees of freedom
+CLEAN_S = 1.0  # the field must be right for this long before it is trusted again
+
+FIT_MEMORY_S = 3.0
+FIT_S = 2.0
+FIT_TURN = 0.3  # 3 - |mean R|²: enough of a turn to tell iron from field
+NEW_IRON_AND_FIELD_S = 10.0
+MAX_MISFIT = 0.05  # of the field, rms an axis
+NEW_FIELD_TURNING_S = 20.0  # a new field is believed after this, if it holds as the device turns
+NEW_FIELD_S = 90.0  # and after this in any case
+MAX_DELAY_S = 0.15
+SLOWEST_TURN = 0.01  # rad/s; the field cannot tell a slower one from rest in time
+
+
+@kernel
+def field_turns(state: Record, sums: Record, kalman: Record) -> bool:
+    """Whether, since the device became steady, the field has moved as the gyro says it should."""
+    trend, t = state.trend, state.steady_s
+    if t == 0.0:
+        for i in range(9):
+            trend[i] = 0.0
+        return False
+    trend[0] += sums.fields
+    trend[1] += sums.fields * t
+    trend[2] += sums.fields * t * t
+    for i in range(3):
+        trend[3 + i] += sums.raw_field[i]
+        trend[6 + i] += sums.raw_field[i] * t
+    spread = trend[0] * trend[2] - trend[1] ** 2
+    if spread < 1e-6:
+        return False
+    slope = scaled(add(scaled(take(trend, 6), trend[0]), take(trend, 3), -trend[1]), 1 / spread)
+    field, up = scaled(take(trend, 3), 1 / trend[0]), take(state.calm_force, 0)
+    unbiased = add(take(state.calm_rate, 0), take(kalman.x, GYRO_BIAS), -1.0)
+    # Only a turn about the vertical is in doubt.
+    rate = scaled(up, dot(unbiased, up) / dot(up, up))
+    expected = cross(field, rate)
+    return dot(rate, rate) > SLOWEST_TURN**2 and dot(slope, expected) > 0.5 * dot(
+        expected, expected
+    )
+
+
+@kernel
+def _measured(sums: Record, kalman: Record) -> Vector:
+    """The epoch's mean field in n, less the iron."""
+    field_g = add(take(sums.field, 0), combine(sums.field_axes, take(kalman.x, IRON)), -1.0)
+    return rotate(quaternion(kalman.q_ng), scaled(field_g, 1 / sums.fields))
+
+
+@kernel
+def _fill_jacobian(sums: Record, kalman: Record, axis: int) -> Record:
+    """Of one axis of the field in n, leaving out the disturbance."""
+    direction = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+    direction_g = scaled(rotate(inverse(quaternion(kalman.q_ng)), direction), 1 / sums.fields)
+    h = blank_row(kalman)
+    put(h, ANGLE, cross(direction, take(kalman.x, FIELD)))
+    h[FIELD + axis] = 1.0
+    for j in range(3):
+        h[IRON + j] = dot(direction_g, take(sums.field_axes, 3 * j))
+    h[MAG_DELAY] = dot(direction_g, take(sums.field_turning, 0))
+    return h
+
+
+@kernel
+def adopt_field(state: Record, sums: Record, kalman: Record) -> None:
+    """Take the present field as the Earth's; the update that follows finds how sure that is."""
+    put(kalman.x, FIELD, _measured(sums, kalman))
+    put(kalman.x, DISTURBANCE, (0.0, 0.0, 0.0))
+    reopen(kalman, FIELD, 3, dot(take(kalman.x, FIELD), take(kalman.x, FIELD)))
+    state.disturbed, state.disturbed_s = 0, 0.0
+
+
+@kernel
+def _disturbance_variance(state: Record) -> float:
+    # Twice what is seen, since the filter has already absorbed a part.
+    return DISTURBANCE_SD**2 + 2 * state.unevenness
+
+
+@kernel
+def let_disturbance_wander(state: Record, sums: Record, kalman: Record) -> None:
+    """A Gauss-Markov step. The disturbance belongs to the place, so at rest it hardly changes."""
+    decay = math.exp(
+        -sums.duration_s / (DISTURBANCE_AT_REST_S if state.steady_s > 0.5 else DISTURBANCE_S)
+    )
+    p = kalman.p
+    for i in range(DISTURBANCE, DISTURBANCE + 3):
+        kalman.x[i] *= decay
+        for j in range(ALL_STATES):
+            p[i, j] *= decay
+            p[j, i] *= decay
+        p[i, i] += (1 - decay * decay) * _disturbance_variance(state)
+    kalman.disturbance_decay = decay
+
+
+@kernel
+def fuse_field(state: Record, sums: Record, kalman: Record, since_s: float) -> None:
+    """`since_s` has passed since the last epoch that had a field."""
+    field = take(kalman.x, FIELD)
+    residual = add(_measured(sums, kalman), field, -1.0)
+    strength = dot(field, field)
+    # Noise is the scatter from one epoch to the next; a wild one can raise it only a little.
+    jump = add(residual, take(state.last_residual, 0), -1.0)
+    put(state.last_residual, 0, residual)
+    if not state.disturbed:
+        state.field_noise += 0.03 * (
+            min(dot(jump, jump) / 6, 9 * state.field_noise + 1e-6) - state.field_noise
+        )
+    noise = state.field_noise + strength * (
+        NOISE_FLOOR**2 + TURNING_NOISE**2 * sums.rate_squared / sums.duration_s
+    )
+    test = 0.0
+    for axis in range(3):
+        h = _fill_jacobian(sums, kalman, axis)
+        variance = noise + _disturbance_variance(state)
+        for i in range(ALL_STATES):
+            if h[i] != 0.0:
+                for j in range(ALL_STATES):
+                    variance += h[i] * kalman.p[i, j] * h[j]
+        test += residual[axis] ** 2 / variance
+
+    if test > GATE:
+        state.disturbed, state.clean_s = 1, 0.0
+    else:
+        state.clean_s += since_s
+        if state.clean_s >= CLEAN_S:
+            state.disturbed, state.disturbed_s = 0, 0.0
+    if state.disturbed:
+        _explain_disturbance(state, sums, kalman, residual, since_s)
+        return
+    excess = min(max(dot(residual, residual) / 3 - noise, 0.0), MAX_MISFIT**2)
+    state.unevenness += since_s / (UNEVENNESS_S + since_s) * (excess - state.unevenness)
+    for axis in range(3):
+        _fill_jacobian(sums, kalman, axis)[DISTURBANCE + axis] = 1.0
+        update(kalman, residual[axis] - kalman.x[DISTURBANCE + axis], noise)
+    absorb_error(kalman)
+    kalman.x[MAG_DELAY] = min(max(kalman.x[MAG_DELAY], -MAX_DELAY_S), MAX_DELAY_S)
+
+
+@kernel
+def _explain_disturbance(
+    state: Record, sums: Record, kalman: Record, residual: Vector, since_s: float
+) -> None:
+    """Fit residual = change of field + R_nb change of iron, and adopt a fit that holds."""
+    fit = state.fit
+    keep = 0.0 if state.disturbed_s == 0.0 else FIT_MEMORY_S / (FIT_MEMORY_S + since_s)
+    state.disturbed_s += since_s
+    row = kalman.work[0]
+    for axis in range(3):
+        h = _fill_jacobian(sums, kalman, axis)
+        put(row, 0, take(h, FIELD))
+        put(row, 3, take(h, IRON))
+        row[6] = residual[axis]
+        for i in range(7):
+            for j in range(7):
+                fit[i, j] = (keep if axis == 0 else 1.0) * fit[i, j] + (1 - keep) * row[i] * row[j]
+    if state.disturbed_s < FIT_S:
+        return
+
+    # Gauss-Jordan. The ridge leaves the iron as it is along any axis that has not turned.
+    a = kalman.work
+    for i in range(7):
+        for j in range(7):
+            a[i, j] = fit[i, j] + (1e-3 if i == j and 3 <= i < 6 else 0.0)
+    turned = 0.0
+    for k in range(6):
+        pivot = a[k, k]
+        turned += pivot if k >= 3 else 0.0
+        for j in range(7):
+            a[k, j] /= pivot
+        for i in range(7):
+            factor = a[i, k] if i != k else 0.0
+            for j in range(7):
+                a[i, j] -= factor * a[k, j]
+    field_change, iron_change = (a[0, 6], a[1, 6], a[2, 6]), (a[3, 6], a[4, 6], a[5, 6])
+    field = take(kalman.x, FIELD)
+    new_field = add(field, field_change, 1.0)
+    tolerance = MAX_MISFIT**2 * dot(new_field, new_field)
+    if a[6, 6] > 3 * (tolerance + state.field_noise):
+        return
+    has_turned = turned > FIT_TURN
+    iron_moved = has_turned and dot(iron_change, iron_change) > max(tolerance, 4 * a[6, 6])
+    field_stayed = dot(field_change, field_change) < 4 * tolerance
+    if iron_moved and (field_stayed or state.disturbed_s > NEW_IRON_AND_FIELD_S):
+        iron = add(take(kalman.x, IRON), iron_change, 1.0)
+        if not kalman.released:
+            release(state, kalman)
+        put(kalman.x, IRON, iron)
+        reopen(kalman, IRON, 3, 4 * tolerance + 0.1 * dot(iron_change, iron_change))
+        state.iron_changes += 1
+        state.disturbed, state.disturbed_s = 0, 0.0
+        if field_stayed:
+            return
+    elif state.disturbed_s < (NEW_FIELD_TURNING_S if has_turned else NEW_FIELD_S):
+        return
+    state.field_changes += 1
+    adopt_field(state, sums, kalman)

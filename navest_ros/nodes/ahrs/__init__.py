@@ -1,0 +1,5 @@
+"""The ahrs node (docs/ahrs.md)."""
+
+from navest_ros.nodes.ahrs.node import AhrsNode
+
+__all__ = ['AhrsNode']
