@@ -17,6 +17,7 @@ from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 _HEADINGS = 8
 # The odds that a heading in doubt is wrong, shared among its rivals.
 _RIVALS_LOG_WEIGHT = -6.0
+_DOUBT_AGAIN_S = 20.0
 
 
 def yaw_of(state: State) -> float:
@@ -31,6 +32,7 @@ def set_yaw(motion: Motion, state: State, yaw_rad: float, sd_rad: float) -> None
 
 def turn(motion: Motion, state: State, angle_rad: float, sd_rad: float) -> None:
     """Turn the body about the vertical, and take the result as its heading, within `sd_rad`."""
+    state.hold()
     up, before = state.rotation_enu_map()[2], state.quaternion
     spin = quat_from_rotvec(angle_rad * up)
     rotation, upright = matrix_from_quat(spin), np.outer(up, up)
@@ -44,10 +46,16 @@ def turn(motion: Motion, state: State, angle_rad: float, sd_rad: float) -> None:
         change = matrix_from_quat(before) - matrix_from_quat(after)
         mean[POSITION] += change @ (state.value('lever_arm') - motion.centre_m)
         transition[POSITION, state.blocks['lever_arm']] = change
-    first_turn_rad = 0.0 if state.has_heading else angle_rad
+    first_turn_rad = math.nan if state.has_heading else angle_rad
     state.transit(transition, noise, mean, after, first_turn_rad=first_turn_rad)
     state.has_heading = True
     motion.turned(state, before, sd_rad)
+
+
+def doubt_heading(state: State) -> None:
+    """Ask for rivals at the next motion. It costs only time if the heading was right."""
+    if state.has_heading and state.t - state.memory.get('doubted_t', -math.inf) > _DOUBT_AGAIN_S:
+        state.doubts_heading, state.memory['doubted_t'] = True, state.t
 
 
 def rivals(motion: Motion, state: State) -> list[State]:
@@ -58,11 +66,14 @@ def rivals(motion: Motion, state: State) -> list[State]:
     """
     state.doubts_heading = False
     states = [state] if state.has_heading else []
+    seed = state.copy()
+    if state.has_heading:
+        seed.log_weight += _RIVALS_LOG_WEIGHT
+        seed.unlearn()
+        seed.widen('position', 1.0)
+        motion.start_over(seed)
     for k in range(_HEADINGS):
-        rival = state.copy()
-        if state.has_heading:
-            rival.log_weight += _RIVALS_LOG_WEIGHT
-            motion.shake(rival, 1.0)
+        rival = seed.copy()
         turn(motion, rival, wrap_angle(k * math.tau / _HEADINGS), math.pi / _HEADINGS)
         rival.log_weight -= math.log(_HEADINGS)
         states.append(rival)

@@ -58,10 +58,15 @@ class Bank:
         else:
             arrived = self._begin(t, samples, arrived)
         by_aid = self._sorted(arrived)
+        resting = len(self.states) > 1 and self.states[0].memory.get('at_rest')
         for state in self.states:
+            log_weight = state.log_weight
             for aid, own in by_aid:
                 if own or aid.sample_type is None or state.memory.get(f'waiting/{aid.name}'):
                     aid.fuse(state, own)
+            state.hold()
+            if resting:
+                state.log_weight = log_weight  # or noise alone would choose a heading
             state.memory['settled'] = state.has_heading and state.yaw_sd() < _SETTLED_SD_RAD
         self._thin()
         if not self.states:

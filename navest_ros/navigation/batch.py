@@ -178,12 +178,14 @@ class _Run:
         filtered = {knot.t: knot for knot in self._knots}
         base_offset_s = self._navigator.settings.gnss.time_offset
         knots, offset_s = [], self._knots[-1].time_offset_s
-        for t, mean, quaternion, covariance in smoother.backwards():
+        for t, mean, quaternion, covariance, yaw_variance in smoother.backwards():
             clock = self._clock if self._clock is not None and self._clock < len(mean) else None
             if clock is not None and self._motion.table:
                 offset_s = base_offset_s + float(mean[clock])
             errors = error_rows(mean, quaternion, self._motion.centre_m, clock)
             variance = ((errors @ covariance) * errors).sum(axis=1)
+            if yaw_variance > 0:
+                variance[-1] += yaw_variance
             if self._heading_known_t is None:
                 variance[-1] = max(
                     variance[-1], min(filtered[t].variance[-1], UNKNOWN_YAW_VARIANCE)

@@ -24,6 +24,9 @@ class Observation(NamedTuple):
     # Measured in the body's axes, as a wheel speed is: it says nothing of where north is, and it
     # rests on a model of the body, so it can count against a hypothesis but not for it.
     in_body: bool = False
+    # False for a sensor that may be steadily wrong: it then neither weighs hypotheses nor tunes
+    # the motion model's noise.
+    evidence: bool = True
 
 
 class Standing(NamedTuple):
@@ -35,7 +38,7 @@ class Standing(NamedTuple):
     last_t: float = -math.inf
     jump: Array | None = None  # the residual with which it began
     refusals: int = 0
-    strain: float = 0.0  # leaky count of samples far off
+    strain: float = 0.0  # leaky count of samples that were fused though far off
 
 
 class Gate(NamedTuple):
@@ -81,25 +84,28 @@ def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record
         if refusals >= 3 and seen.t - refused_t >= gate.patience(state, standing):
             if gate.recover(state, seen, standing):
                 outcome, agreed_since_t = Outcome.RESET, seen.t
+            else:  # whatever it did instead gets its time to work
+                refused_t, jump, refusals = math.inf, None, 0
     if outcome is not Outcome.REFUSED:
         if outcome is Outcome.WEAKENED:
             noise = noise + (nis / limit - 1) * spread
         before = state.covariance.diagonal()
         correction = state.update(residual, jacobian, noise, seen.in_body)
-        if outcome is not Outcome.RESET and not seen.in_body:
+        if outcome is not Outcome.RESET and seen.evidence and not seen.in_body:
             motion.learn(state, correction, before - state.covariance.diagonal())
         if seen.t - used_t > _SILENCE_S:
             agreed_since_t = seen.t
         used_t, refused_t, jump, refusals = seen.t, math.inf, None, 0
 
-    strain = 0.9 * strain + (nis > 0.6 * limit)
+        strain = 0.9 * strain + (nis > 0.6 * limit)
+
     state.memory[f'standing/{gate.aid}/{seen.source}'] = Standing(
         used_t, agreed_since_t, refused_t, seen.t, jump, refusals, strain
     )
     # Heavy tails: one wild sample must not decide between hypotheses.
     cost = min(nis, limit) + 2 * math.log(max(nis / limit, 1.0))
     cost = max(cost - 3 * len(residual), 0.0) if seen.in_body else cost + log_det
-    state.log_weight -= 0.5 * _TEMPER * cost
+    state.log_weight -= 0.5 * _TEMPER * cost * seen.evidence
     sd = tuple((spread.diagonal() ** 0.5).tolist())
     record = Record(seen.t, gate.aid, outcome, tuple(residual.tolist()), sd, nis, seen.source)
     state.records.append(record)

@@ -1,5 +1,6 @@
 """The backward pass of Rauch, Tung and Striebel over the navigator's steps."""
 
+import math
 import tempfile
 from collections.abc import Iterator
 from typing import IO, NamedTuple
@@ -13,7 +14,7 @@ from navest_ros.geometry.earth_model import vertical
 from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply, rotate
 from navest_ros.jit import kernel
 from navest_ros.navigation.bank import Bank
-from navest_ros.navigation.state import POSITION, State, Step, plus
+from navest_ros.navigation.state import ATTITUDE, POSITION, State, Step, plus
 
 _STEPS_IN_MEMORY = 6000  # the rest wait in a temporary file
 # With rivals, whose past counts is open. After this many steps the leader's is taken.
@@ -25,6 +26,7 @@ class Smoothed(NamedTuple):
     mean: Array
     quaternion: Array
     covariance: Array
+    yaw_variance: float  # to add where the heading was found only later; else NaN
 
 
 class Smoother:
@@ -109,26 +111,31 @@ class Smoother:
         earth = self._last.earth
         self._close()
         error, covariance, turn_rad = np.zeros(0), np.zeros((0, 0)), 0.0
+        up, yaw_variance = np.zeros(3), math.nan
         for row in self._rows_backwards():
             size, later = int(row[1]), int(row[2])
             quaternion, mean, correction = row[5:9], *row[9 : 9 + 2 * size].reshape(2, size)
             matrices = row[9 + 2 * size :]
             left, gain = matrices[: size * size].reshape(size, size), matrices[size * size :]
-            if later and later == len(error):
+            if not later or later != len(error):
+                error, covariance, turn_rad, yaw_variance = np.zeros(size), left, 0.0, math.nan
+            elif math.isnan(row[4]):
                 error, covariance = _back(gain.reshape(size, later), left, error, covariance)
-                turn_rad += row[4]
-            else:
-                error, covariance, turn_rad = np.zeros(size), left, 0.0
+            else:  # before here yaw was a placeholder: all of it turns to meet the found one
+                up = vertical(earth, mean[POSITION])[0]
+                turn_rad += row[4] + error[ATTITUDE] @ up
+                yaw_variance = np.fmin(yaw_variance, up @ covariance[ATTITUDE, ATTITUDE] @ up)
+                error, covariance = _back(gain.reshape(size, later), left, error, covariance)
+                turn_rad -= error[ATTITUDE] @ up
             if row[3]:
                 mean, quaternion = plus(mean, quaternion, error)
-                if turn_rad:  # before the heading was found, yaw was a placeholder
-                    up = vertical(earth, mean[POSITION])[0]
+                if turn_rad:
                     turned = quat_multiply(quat_from_rotvec(turn_rad * up), quaternion)
                     if lever is not None and lever.stop <= size:
                         arm_m = mean[lever] - self._centre_m
                         mean[POSITION] += rotate(quaternion, arm_m) - rotate(turned, arm_m)
                     quaternion = turned
-                yield Smoothed(float(row[0]), mean, quaternion, covariance)
+                yield Smoothed(float(row[0]), mean, quaternion, covariance, yaw_variance)
             error = error + correction
 
 

@@ -22,6 +22,7 @@ POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
 CORE_SIZE = 9
 # A motion shows in the measurements only after it has been integrated for a while.
 _OBSERVABLE_FOR_S = 5.0
+_NEWS = 1.0  # m and m/s
 
 
 class Step(NamedTuple):
@@ -35,7 +36,7 @@ class Step(NamedTuple):
     transition: Array
     predicted: Array  # the covariance after the step
     ends_epoch: bool
-    first_turn_rad: float  # the turn by which a heading was first found
+    first_turn_rad: float  # the turn by which a heading was first found; else NaN
 
 
 class State:
@@ -50,6 +51,7 @@ class State:
         self.covariance = np.zeros((0, 0))
         self.blocks: dict[str, slice] = {}
         self.memory: dict[str, Any] = {}
+        self.vectors = np.array([3, 0])  # where velocity, position and any copies of that begin
         self.set_frame(frame)
         self.samples = np.zeros((0, 0))  # the latest motion samples, the last one at t
         self.has_heading = False  # until then yaw is a placeholder
@@ -58,6 +60,9 @@ class State:
         self.records: list[Record] = []  # of this epoch
         self.steps: list[Step] | None = [] if keep_steps else None
         self._correction = np.zeros(0)
+        self._before_updates: tuple[Array, Array] | None = None  # mean and covariance
+        self._unheld: tuple[Array, Array] | None = None
+        self._priors: dict[str, tuple[ArrayLike, ArrayLike]] = {}  # of the held blocks
         self._decay_per_s, self._density, self._free_until = np.zeros((3, 0))
 
     def copy(self) -> State:
@@ -92,6 +97,7 @@ class State:
         It is a random walk of `walk` per root second, or with `correlation_s` a Gauss-Markov
         process about zero of sigma `sd`. A `held` block moves only after `excite`.
         """
+        self.hold()
         value = np.atleast_1d(np.asarray(value, float))
         size, ones = len(self.mean), np.ones(len(value))
         block = slice(size, size + len(value))
@@ -99,6 +105,8 @@ class State:
         noise[block, block] = np.diag(np.square(sd) * ones)
         self.transit(np.eye(block.stop, size), noise, np.append(self.mean, value))
         self.blocks = {**self.blocks, name: block}
+        if held:
+            self._priors = {**self._priors, name: (value, sd)}
         density = np.square(walk) + 2 * np.square(sd) / correlation_s
         self._decay_per_s = np.append(self._decay_per_s, ones / correlation_s)
         self._density = np.append(self._density, density * ones)
@@ -116,13 +124,20 @@ class State:
 
     def reset(self, name: str, value: ArrayLike, sd: ArrayLike) -> None:
         """Forget all about a block."""
+        self.hold()
         block, size = self.blocks[name], len(self.mean)
         kept, variance, mean = np.ones(size), np.zeros(size), self.mean.copy()
         kept[block], variance[block], mean[block] = 0.0, np.square(sd), value
         self.transit(np.diag(kept), np.diag(variance), mean)
 
+    def unlearn(self) -> None:
+        """Put every held block back to its prior: a filter that went astray has spoilt them."""
+        for name, (value, sd) in self._priors.items():
+            self.reset(name, value, sd)
+
     def widen(self, name: str, sd: ArrayLike) -> None:
         """Add unrelated uncertainty to a block."""
+        self.hold()
         variance = np.zeros(len(self.mean))
         variance[self.blocks[name]] = np.square(sd)
         self.transit(np.eye(len(variance)), np.diag(variance), self.mean)
@@ -139,18 +154,24 @@ class State:
 
     def transit(
         self, transition: Array, noise: Array, mean: Array, quaternion: Array | None = None, *,
-        t: float | None = None, first_turn_rad: float = 0.0,
+        t: float | None = None, first_turn_rad: float = math.nan,
     ) -> None:  # fmt: skip
-        """Any change but a measurement. With `t` it is the prediction that opens an epoch."""
+        """Any change but a measurement. With `t` it is the prediction that opens an epoch.
+
+        After an update, call `hold` before working out the new `mean`.
+        """
+        self.hold()
         predicted = (
             predict_covariance(self.covariance, transition, noise) if len(self.mean) else noise
         )
         if self.steps is not None and len(self.mean):
+            unheld_mean, unheld_covariance = self._unheld or (self.mean, self.covariance)
             self.steps.append(
-                Step(self.t, self.mean, self.quaternion, self.covariance, self._correction,
+                Step(self.t, unheld_mean, self.quaternion, unheld_covariance, self._correction,
                      transition, predicted, t is not None, first_turn_rad)
             )  # fmt: skip
         self.mean, self.covariance, self._correction = mean, predicted, np.zeros(len(mean))
+        self._unheld = None
         if quaternion is not None:
             self.quaternion = quaternion
         if t is not None:
@@ -158,15 +179,54 @@ class State:
 
     def update(self, residual: Array, jacobian: Array, noise: Array, in_body: bool) -> Array:
         """Fuse a measurement, and return the correction. See `Observation.in_body`."""
-        freedom = (self._free_until >= self.t).astype(float)
-        correction, self.covariance = joseph_update(
-            self.covariance, jacobian, noise, residual, freedom
-        )
-        self.mean, self.quaternion = plus(self.mean, self.quaternion, correction)
-        if in_body:
-            _keep_heading_unobserved(self.covariance, correction)
+        self._before_updates = self._before_updates or (self.mean, self.covariance)
+        self.mean, self.quaternion, self.covariance, correction = _update(
+            self.mean, self.quaternion, self.covariance, jacobian, noise, residual, in_body,
+            self.vectors,
+        )  # fmt: skip
         self._correction = self._correction + correction
         return correction
+
+    def hold(self) -> None:
+        """Put the held states and their own covariance back as they were before the updates.
+
+        That is Schmidt's filter, which considers a state without learning it. Done apart from the
+        updates, it is a kind of process noise, which leaves the smoother valid.
+        """
+        if self._before_updates is not None:
+            self._unheld = self.mean, self.covariance
+            self.mean, self.covariance = _restore(
+                *self._unheld, *self._before_updates, self._free_until, self.t
+            )
+            self._before_updates = None
+
+
+@kernel
+def _update(
+    mean: Array, quaternion: Array, covariance: Array, jacobian: Array, noise: Array,
+    residual: Array, in_body: bool, vectors: Array,
+) -> tuple[Array, Array, Array, Array]:  # fmt: skip
+    correction, covariance = joseph_update(
+        covariance, jacobian, noise, residual, np.ones(len(mean))
+    )
+    _keep_heading_unobserved(covariance, correction, in_body, vectors)
+    mean, quaternion = plus(mean, quaternion, correction)
+    return mean, quaternion, covariance, correction
+
+
+@kernel
+def _restore(
+    mean: Array, covariance: Array, old_mean: Array, old_covariance: Array, free_until: Array,
+    t: float,
+) -> tuple[Array, Array]:  # fmt: skip
+    mean, covariance = mean.copy(), covariance.copy()
+    for i in range(len(mean)):
+        if free_until[i] < t:
+            mean[i] = old_mean[i]
+            for j in range(len(mean)):
+                if free_until[j] < t:
+                    covariance[i, j] = old_covariance[i, j]
+    return mean, covariance
 
 
 @kernel
@@ -194,19 +254,27 @@ def _drift(
 
 
 @kernel
-def _keep_heading_unobserved(covariance: Array, correction: Array) -> None:
-    """Move the covariance along with a corrected velocity.
+def _keep_heading_unobserved(
+    covariance: Array, correction: Array, in_body: bool, vectors: Array
+) -> None:
+    """Move the covariance along with a corrected position and velocity.
 
-    A measurement in body axes cannot see the whole track turn. A plain EKF soon believes it can,
-    because its velocity has moved since it linearised. This is the reset of the invariant EKF
-    (Barrau and Bonnabel, IEEE TAC 62(4), 2017), which keeps that direction unobserved.
+    A plain EKF takes motion that it predicted, and then had to take back, for evidence of its
+    heading: at rest, its yaw sigma shrinks on noise alone. This is the reset of the invariant EKF
+    (Barrau and Bonnabel, IEEE TAC 62(4), 2017), which takes that evidence back too. A large
+    correction by a sensor that speaks in `map` is news, not noise, and is left as it is.
     """
-    shift = skew(correction[3:6])
-    for i in range(3):
-        for j in range(3):
-            for k in range(len(covariance)):
-                covariance[3 + i, k] -= shift[i, j] * covariance[6 + j, k]
-    for i in range(3):
-        for j in range(3):
-            for k in range(len(covariance)):
-                covariance[k, 3 + i] -= shift[i, j] * covariance[k, 6 + j]
+    for first in vectors:
+        own = 3 if first == 3 else 0  # copies of the position must go with it
+        size2 = correction[own] ** 2 + correction[own + 1] ** 2 + correction[own + 2] ** 2
+        if size2 > _NEWS**2 and not in_body:
+            continue
+        shift = skew(correction[first : first + 3])
+        for i in range(3):
+            for j in range(3):
+                for k in range(len(covariance)):
+                    covariance[first + i, k] -= shift[i, j] * covariance[6 + j, k]
+        for i in range(3):
+            for j in range(3):
+                for k in range(len(covariance)):
+                    covariance[k, first + i] -= shift[i, j] * covariance[k, 6 + j]

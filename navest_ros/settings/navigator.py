@@ -73,15 +73,11 @@ class ImuSettings:
     scale_sd: float | None = setting(
         None, 'Sigma of the scale errors; 0 fixes them. Unset: from the grade.', low=0, high=0.2
     )
-    accel_noise_factor: float = setting(
-        1.0,
-        'Multiplies the accelerometer noise seen in the samples; learning starts here.',
-        low=0.1,
-        high=30,
-    )
-    gyro_noise_factor: float = setting(
-        1.0,
-        'Multiplies the gyro noise seen in the samples; learning starts here.',
+    noise_factors: Triple = setting(
+        (1.5, 1.5, 0.7),
+        'Multiply the noise seen in the samples: level and vertical acceleration, and turn rate. '
+        'Learning starts here.',
+        size=3,
         low=0.1,
         high=30,
     )
@@ -135,9 +131,11 @@ class GnssSettings:
         low=0,
         high=1e5,
     )
-    white_share: float = setting(
-        0.7,
-        "White part of a fix's error over its stated sigma; learning starts here.",
+    white_share: tuple[float, float] = setting(
+        (0.7, 0.7),
+        "White part of a fix's level and vertical error, over its stated sigma. "
+        'Learning starts here.',
+        size=2,
         low=0.01,
         high=30,
     )

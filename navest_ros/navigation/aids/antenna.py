@@ -7,6 +7,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.rotations import skew
+from navest_ros.navigation.aids import coupling
 from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.motion.base import Point, learnt_block
 from navest_ros.navigation.results import Finding, Learnt
@@ -14,6 +15,7 @@ from navest_ros.navigation.state import POSITION, VELOCITY, State
 
 MAX_TIME_OFFSET_S = 0.7
 _LEVER_SD_M, _GIVEN_LEVER_SD_M = 0.5, 0.03
+_BLUR_PERSISTENCE = 4.0  # it is not white, so it counts for more
 _CLOCK_WALK_S = 1e-4  # per root second
 # A lever arm shows only in a turn about another axis, and a time offset in a change of velocity.
 _LEVER_SHOWS_RAD_S, _OFFSET_SHOWS_M_S2 = 0.06, 0.3
@@ -22,6 +24,9 @@ _LEVER_SHOWS_RAD_S, _OFFSET_SHOWS_M_S2 = 0.06, 0.3
 class AntennaAid(Aid):
     on_gnss_clock = True
 
+    def applies(self) -> bool:
+        return coupling.allows(self.settings.coupling, self.sample_type)
+
     def fuse(self, state: State, samples: Sequence[Any]) -> None:
         """Hold back each sample until the motion samples of its instant have come."""
         self._add_states(state)
@@ -29,7 +34,8 @@ class AntennaAid(Aid):
         waiting = (*state.memory.get(key, ()), *samples)
         reached_t = state.t - state.value('time_offset')[0] + 1e-3
         state.memory[key] = tuple(sample for sample in waiting if sample.t > reached_t)
-        if due := [sample for sample in waiting if sample.t <= reached_t]:
+        due = [sample for sample in waiting if sample.t <= reached_t]
+        if due and (due := coupling.admit(state, due)):
             self.fuse_due(state, due)
             state.clip('time_offset', -MAX_TIME_OFFSET_S, MAX_TIME_OFFSET_S)
 
@@ -62,9 +68,20 @@ class AntennaAid(Aid):
         jacobian[POSITION, offset] = point.velocity_m_s
         jacobian[VELOCITY, offset] = point.acceleration_m_s2
         jacobian[6:9, offset] = rotation @ turn
-        if state.memory.get('settled') and not state.memory.get('at_rest'):
+        if state.has_heading and not state.memory.get('at_rest'):
             self._excite(state, turn, point.acceleration_m_s2)
         return point
+
+    def blur_m2(self, state: State, antenna: Point) -> float:
+        """Variance of the second-order terms of the antenna's position, which its Jacobian leaves
+        out. They dwarf the noise of an RTK fix until the time offset is roughly known, and would
+        fix it early and wrongly."""
+        variance = state.covariance.diagonal()
+        offset_s2 = variance[state.blocks['time_offset'].start]
+        acceleration2 = antenna.acceleration_m_s2 @ antenna.acceleration_m_s2
+        return _BLUR_PERSISTENCE * float(
+            offset_s2 * (variance[3] + variance[4] + 0.5 * offset_s2 * acceleration2)
+        )
 
     def _excite(self, state: State, turn_rad_s: Array, acceleration_m_s2: Array) -> None:
         # Smoothed, so that bumps and vibration do not pass for a manoeuvre.

@@ -63,7 +63,10 @@ class FixAid(AntennaAid):
             record = self.judge(state, seen)
             position.watch(state, standing_of(state, self.name))
             if record.outcome in (Outcome.USED, Outcome.WEAKENED) and self.settings.learn_noise:
-                white = learn_factor(state.memory['fix_white'], seen, record, _WHITE_BOUNDS, 2)
+                white = state.memory['fix_white'].copy()
+                white[:2] = learn_factor(white[0], seen, record, _WHITE_BOUNDS, (0, 1))
+                if len(seen.residual) == 3 and math.isfinite(fix.alt_m):
+                    white[2] = learn_factor(white[2], seen, record, _WHITE_BOUNDS, (2,))
                 state.memory['fix_white'] = white
                 if 'fix_error' in state.blocks:
                     state.set_steady_sd('fix_error', _slow_share(white))
@@ -82,6 +85,8 @@ class FixAid(AntennaAid):
         residual = to_enu @ (measured_m - antenna.position_m)
         jacobian = to_enu @ antenna.jacobian[POSITION]
         variance = (state.memory['fix_white'] * sd_m) ** 2
+        if 'forked' in state.memory:
+            variance[:2] += self.blur_m2(state, antenna)
         if 'fix_error' in state.blocks:
             residual -= sd_m * state.value('fix_error')
             jacobian[:, state.blocks['fix_error']] = np.diag(sd_m)
@@ -96,9 +101,9 @@ class FixAid(AntennaAid):
     def _follow_quality(self, state: State, sd_m: Array) -> None:
         gnss, memory = self.settings.gnss, state.memory
         if 'fix_white' not in memory:
-            memory['fix_white'] = gnss.white_share if gnss.correlation_time else 1.0
+            memory['fix_white'] = np.repeat(gnss.white_share, (2, 1))
             if gnss.correlation_time:
-                slow = _slow_share(gnss.white_share)
+                slow = _slow_share(memory['fix_white'])
                 state.add('fix_error', np.zeros(3), slow, correlation_s=gnss.correlation_time)
         elif 'fix_error' in state.blocks and not 0.5 < sd_m[0] / memory['fix_sd'] < 2:
             # Another kind of solution, such as RTK after single point, has errors of its own.
@@ -113,15 +118,15 @@ class FixAid(AntennaAid):
         return True
 
     def learnt_settings(self, state: State) -> dict[str, Any]:
-        white = (
-            {'gnss.white_share': state.memory['fix_white']} if 'fix_white' in state.memory else {}
-        )
-        return {**super().learnt_settings(state), **white}
+        if 'fix_white' not in state.memory:
+            return {}
+        white = tuple(state.memory['fix_white'][1:].tolist())
+        return {**super().learnt_settings(state), 'gnss.white_share': white}
 
 
-def _slow_share(white: float) -> float:
+def _slow_share(white: Array) -> Array:
     """What the white part leaves of the stated variance."""
-    return math.sqrt(max(1 - white**2, _LEAST_SLOW_SHARE**2))
+    return np.sqrt(np.maximum(1 - white**2, _LEAST_SLOW_SHARE**2))
 
 
 def _tie_to_globe(state: State, fix: Fix, antenna_m: Array) -> None:

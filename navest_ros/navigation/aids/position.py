@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from navest_ros.navigation.alignment import doubt_heading
 from navest_ros.navigation.gate import Observation, Standing
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.state import State
@@ -13,12 +14,13 @@ from navest_ros.navigation.state import State
 _HIDDEN_DRIFT_M_S2 = 0.1
 _PATIENCE_BOUNDS_S = (1.0, 30.0)
 _STRAIN_LIMIT = 6.0
-_DOUBT_AGAIN_S = 20.0
 
 
 def patience(standing: Standing) -> float:
     """How long to refuse positions that are off by `standing.jump`."""
     assert standing.jump is not None
+    if standing.strain > _STRAIN_LIMIT / 3:  # the two came apart by degrees: no jump of the source
+        return _PATIENCE_BOUNDS_S[0]
     offset_m = float(np.linalg.norm(standing.jump[:3]))
     coasted_s = standing.refused_t - standing.used_t
     wait_s = math.sqrt(2 * offset_m / _HIDDEN_DRIFT_M_S2) - coasted_s
@@ -36,6 +38,7 @@ def make_room(motion: Motion, state: State, seen: Observation, standing: Standin
     growth_m = float(np.linalg.norm(seen.residual[:count] - standing.jump[:count]))
     if growth_m > 0.3 * offset_m:
         motion.shake(state, 2 * growth_m / (seen.t - standing.refused_t))
+        state.memory['strained_t'] = state.t
         doubt_heading(state)
 
 
@@ -43,9 +46,5 @@ def watch(state: State, standing: Standing) -> None:
     """A filter that is pulled hard by sample after sample may have its heading wrong."""
     state.memory['placed_t'] = max(standing.used_t, state.memory.get('placed_t', -math.inf))
     if standing.strain > _STRAIN_LIMIT and not standing.refusals:
+        state.memory['strained_t'] = state.t
         doubt_heading(state)
-
-
-def doubt_heading(state: State) -> None:
-    if state.has_heading and state.t - state.memory.get('doubted_t', -math.inf) > _DOUBT_AGAIN_S:
-        state.doubts_heading, state.memory['doubted_t'] = True, state.t

@@ -35,7 +35,7 @@ class VelocityAid(AntennaAid):
             if record.outcome in (Outcome.USED, Outcome.WEAKENED) and self.settings.learn_noise:
                 factor = state.memory['velocity_factor']
                 state.memory['velocity_factor'] = learn_factor(
-                    factor, seen, record, _FACTOR_BOUNDS, 2
+                    factor, seen, record, _FACTOR_BOUNDS, (0, 1)
                 )
 
     def observe(self, state: State, sample: Velocity) -> Observation:

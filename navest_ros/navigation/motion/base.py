@@ -57,7 +57,7 @@ class Motion(ABC):
 
     def usable(self, samples: Array) -> Array:
         """Which of these input rows are sane."""
-        return np.isfinite(samples).all(axis=1)
+        return np.isfinite(samples.sum(axis=1))
 
     def ready(self, samples: Array) -> bool:
         """Whether these first samples are enough to start on."""
@@ -103,6 +103,10 @@ class Motion(ABC):
     def shake(self, state: State, speed_m_s: float) -> None:
         """Give up some trust in the motion, which has been found wrong by about this speed."""
         state.widen('velocity', speed_m_s)
+
+    def start_over(self, state: State) -> None:
+        """Forget what a wrong heading may have spoilt."""
+        self.shake(state, 1.0)
 
     def learn(self, state: State, correction: Array, explained: Array) -> None:  # noqa: B027
         """Take note of a correction by an outside sensor, and of the variances that it removed."""

@@ -24,8 +24,7 @@ def imu_findings(
     if state is None:
         return _units(seen)
     findings = _biases(settings, errors, state)
-    noise = state.memory['noise']
-    if max(noise.accel, noise.gyro) > 0.8 * FACTOR_BOUNDS[1]:
+    if state.memory['noise'].values.max() > 0.8 * FACTOR_BOUNDS[1]:
         text = (
             'The IMU disagrees with the other sensors far more than its own noise explains. Check '
             'that its rates are in rad/s, its axes are right-handed, its stamps are steady and '

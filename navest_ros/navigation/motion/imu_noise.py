@@ -1,47 +1,49 @@
 """The process noise of the inertial model: read from the samples, scaled by the innovations."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.inertial import activity
-from navest_ros.inertial.grades import ImuErrors
+from navest_ros.inertial.activity import MEAN, SWAY, VIBRATION
+from navest_ros.jit import kernel
 
-FACTOR_BOUNDS = (0.3, 10.0)
+FACTOR_BOUNDS = (0.2, 20.0)
 _WINDOW_S = 2.0
-_LEARNING_RATE = 0.1
-# Cross-coupling and timing jitter grow with the motion: noise density for a unit of it.
-_BY_MOTION_ROOT_S = 0.1  # times the sigma of the scale error
+_FIRST_RATE, _LEAST_RATE = 0.3, 0.08
+# Vibration that cancels within a fifth of a second is motion, not noise: white noise of power D
+# sways by D / 0.2 s. This allows four times that.
+_SWAY_ROOM_S = 0.8
 # How fast specific force [m/s³] and turn rate [rad/s²] may change while the IMU is blind.
 _BLIND_JERK, _BLIND_SWERVE = 1.0, 0.1
 
 
 class Factors(NamedTuple):
-    """Learnt multipliers of the accelerometers' and the gyros' noise, and their evidence."""
+    """Learnt multipliers of the noise, and the evidence for their next change."""
 
-    accel: float
-    gyro: float
+    values: Array  # level acceleration, vertical acceleration, turn rate
     since_t: float
-    correction: Array  # sum over the window: velocity, then attitude
-    explained: Array  # variance that those corrections should have
+    windows: int = 0
+    correction: Array = np.zeros(6)  # sum over the window: velocity, then attitude
+    explained: Array = np.zeros(6)  # the variance that this sum should have
 
 
-def density(errors: ImuErrors, seen: Array, factors: Factors, blind_s: float) -> Array:
-    """Power of the white noise on each of the six axes; `seen` is from `activity`."""
-    vibration = seen[activity.VIBRATION].tolist()
-    power = []
-    for axes, floor, factor, swing, unseen in (
-        (vibration[:3], errors.accel_noise, factors.accel, seen[activity.SWAY, :3], _BLIND_JERK),
-        (vibration[3:], errors.gyro_noise, factors.gyro, seen[activity.NEWEST, 3:], _BLIND_SWERVE),
-    ):
-        dynamic = float(swing @ swing) * (_BY_MOTION_ROOT_S * errors.scale_sd) ** 2
-        power += [
-            max(floor**2, factor**2 * (max(floor**2, own) + dynamic)) + unseen**2 * blind_s**3
-            for own in axes
-        ]
-    return np.array(power)
+@kernel
+def density(floor: Array, seen: Array, factors: Array, blind_s: float) -> Array:
+    """Power of the white noise on each of the six axes.
+
+    `floor` is the grade's own, and `seen` is from `activity`.
+    """
+    force2 = seen[MEAN, 0] ** 2 + seen[MEAN, 1] ** 2 + seen[MEAN, 2] ** 2 + 1e-12
+    power = np.empty(6)
+    for i in range(6):
+        gain2, unseen = factors[2] ** 2, _BLIND_SWERVE
+        if i < 3:
+            upright = seen[MEAN, i] ** 2 / force2
+            gain2, unseen = (1 - upright) * factors[0] ** 2 + upright * factors[1] ** 2, _BLIND_JERK
+        own = max(floor[i], min(seen[VIBRATION, i], _SWAY_ROOM_S * seen[SWAY, i] ** 2))
+        power[i] = max(floor[i], gain2 * own) + unseen**2 * blind_s**3
+    return power
 
 
 def learn(factors: Factors, t: float, correction: Array, explained: Array) -> Factors:
@@ -52,10 +54,10 @@ def learn(factors: Factors, t: float, correction: Array, explained: Array) -> Fa
     """
     correction, explained = factors.correction + correction, factors.explained + explained
     if t - factors.since_t < _WINDOW_S:
-        return Factors(factors.accel, factors.gyro, factors.since_t, correction, explained)
-    scaled = []
-    for factor, part in ((factors.accel, slice(0, 3)), (factors.gyro, slice(3, 5))):
-        ratio = float(np.mean(correction[part] ** 2 / (explained[part] + 1e-30)))
-        factor *= math.exp(0.5 * _LEARNING_RATE * (min(ratio, 6.0) - 1.0))
-        scaled.append(min(max(factor, FACTOR_BOUNDS[0]), FACTOR_BOUNDS[1]))
-    return Factors(scaled[0], scaled[1], t, np.zeros(6), np.zeros(6))
+        return Factors(factors.values, factors.since_t, factors.windows, correction, explained)
+    excess = (correction**2 / (explained.clip(min=0.0) + 1e-30)).clip(max=9.0) - 1
+    excess[explained < 1e-20] = 0.0
+    slope = np.array([excess[:2].mean(), excess[2] / 2, excess[3:5].mean()])
+    rate = max(_FIRST_RATE / (1 + factors.windows / 5), _LEAST_RATE)
+    values = (factors.values * np.exp(0.5 * rate * slope)).clip(*FACTOR_BOUNDS)
+    return Factors(values, t, factors.windows + 1)

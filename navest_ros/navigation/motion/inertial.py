@@ -31,7 +31,8 @@ from navest_ros.settings import Settings
 
 _LEVELLING_S = 0.25
 _START_SPEED_SD_M_S = 30.0
-_QUIET_SWAY = np.array([0.04] * 3 + [0.005] * 3)  # m/s², rad/s
+_QUIET_SWAY = np.array([0.05] * 3 + [0.008] * 3)  # m/s², rad/s
+_PUSHED_M_S2 = 0.15  # a sway that means motion, where the speed is too unsure to tell
 _SCALE_SHOWS_M_S2, _SCALE_SHOWS_RAD_S = 0.5, 0.1
 # Past this attitude error the linear model of an uncorrected INS no longer holds.
 _OPEN_LOOP_LIMIT_RAD = 0.005
@@ -51,6 +52,10 @@ class Inertial(Motion):
         self.centre_m = np.array(settings.imu.position or (0.0, 0.0, 0.0))
         self.rotation_base_imu = matrix_from_rpy(np.radians(settings.imu.rotation_deg or (0, 0, 0)))
         self.mounting = quat_from_matrix(self.rotation_base_imu)
+        # The most that the axes of a quiet IMU sway: white noise alone gives 2.2 times its density.
+        noise = np.repeat([self.errors.accel_noise, self.errors.gyro_noise], 3)
+        self._floor = noise**2
+        self.quiet_sway = np.maximum(_QUIET_SWAY, 6 * noise)
 
     def usable(self, samples: Array) -> Array:
         force = np.abs(samples[:, 1:4]).max(axis=1)
@@ -84,16 +89,16 @@ class Inertial(Motion):
             activity=seen,
             usual=seen,
             quiet_since=state.t,
-            noise=imu_noise.Factors(
-                imu.accel_noise_factor, imu.gyro_noise_factor, state.t, np.zeros(6), np.zeros(6)
-            ),
+            noise=imu_noise.Factors(np.array(imu.noise_factors), state.t),
         )
 
     def predict(self, state: State, t: float, first: int) -> None:
         samples, memory = state.samples, state.memory
         blind_s = blind_time(samples, first, memory['usual'][VIBRATION])
         self._watch(state, t, blind_s)
-        density = imu_noise.density(self.errors, memory['activity'], memory['noise'], blind_s)
+        density = imu_noise.density(
+            self._floor, memory['activity'], memory['noise'].values, blind_s
+        )
         transition, noise, mean = state.drift(t - state.t)
 
         open_loop = self.settings.correction == 'open_loop'
@@ -133,7 +138,7 @@ class Inertial(Motion):
             memory['usual'] = memory['usual'] + min((t - state.t) / 10, 1) * (
                 seen - memory['usual']
             )
-        if blind_s > 0 or (seen[SWAY] > _QUIET_SWAY).any():
+        if blind_s > 0 or (seen[SWAY] > self.quiet_sway).any():
             memory['quiet_since'] = math.inf
         elif memory['quiet_since'] == math.inf:
             memory['quiet_since'] = t
@@ -163,9 +168,11 @@ class Inertial(Motion):
     def moving(self, state: State) -> bool:
         if state.memory.get('at_rest'):
             return False
-        speed_m_s = np.linalg.norm(state.mean[VELOCITY])
-        clearly = speed_m_s > 0.1 + 2 * np.linalg.norm(state.sd('velocity')[:2])
-        return bool(state.memory['quiet_since'] == math.inf or clearly)
+        to_enu = state.rotation_enu_map()[:2]
+        speed_m_s = np.linalg.norm(to_enu @ state.mean[VELOCITY])
+        sd_m_s = math.sqrt((to_enu @ state.covariance[VELOCITY, VELOCITY] @ to_enu.T).trace() / 2)
+        pushed = state.memory['activity'][SWAY, :3].max() > _PUSHED_M_S2
+        return bool(speed_m_s > 0.1 + 3 * sd_m_s or (pushed and sd_m_s > 0.1))
 
     def turn_variance(self, state: State) -> float:
         period_s = (state.t - state.samples[0, 0]) / max(len(state.samples) - 1, 1)
@@ -176,7 +183,10 @@ class Inertial(Motion):
         # The gyros read the same; only the share of the Earth's turn in that has changed.
         change = matrix_from_quat(before) - matrix_from_quat(state.quaternion)
         state.mean[GYRO_BIAS : GYRO_BIAS + 3] += state.earth[RATE] @ change @ self.rotation_base_imu
-        state.widen('gyro_bias', EARTH_RATE_RAD_S * sd_rad)
+        if self.errors.gyro_bias_sd < EARTH_RATE_RAD_S * sd_rad and state.frame is not None:
+            state.reset('gyro_bias', 0.0, self.errors.gyro_bias_sd)  # so that the turn refines yaw
+        else:
+            state.widen('gyro_bias', EARTH_RATE_RAD_S * sd_rad)
         state.memory.pop('uncorrected', None)
 
     def shake(self, state: State, speed_m_s: float) -> None:
@@ -185,9 +195,15 @@ class Inertial(Motion):
         state.widen('accel_bias', 0.3 * self.errors.accel_bias_sd)
         state.widen('gyro_bias', 0.1 * self.errors.gyro_bias_sd)
 
+    def start_over(self, state: State) -> None:
+        state.widen('velocity', 1.0)
+        state.widen('attitude', 0.1)
+        state.reset('accel_bias', 0.0, self.errors.accel_bias_sd)
+        state.widen('gyro_bias', 0.3 * self.errors.gyro_bias_sd)
+
     def learn(self, state: State, correction: Array, explained: Array) -> None:
         memory = state.memory
-        if self.settings.learn_noise and memory.get('settled') and not memory.get('at_rest'):
+        if self.settings.learn_noise and state.has_heading and not memory.get('at_rest'):
             memory['noise'] = imu_noise.learn(
                 memory['noise'], state.t, correction[3:9], explained[3:9]
             )
@@ -204,8 +220,7 @@ class Inertial(Motion):
         return {
             'imu.gyro_scale': tuple(state.value('gyro_scale').clip(-0.5, 0.5).tolist()),
             'imu.accel_scale': tuple(state.value('accel_scale').clip(-0.5, 0.5).tolist()),
-            'imu.accel_noise_factor': state.memory['noise'].accel,
-            'imu.gyro_noise_factor': state.memory['noise'].gyro,
+            'imu.noise_factors': tuple(state.memory['noise'].values.tolist()),
         }
 
     def findings(self, state: State | None, samples: Array) -> list[Finding]:

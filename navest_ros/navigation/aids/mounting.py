@@ -1,0 +1,263 @@
+"""How base_link sits on a wheeled vehicle: found coarsely, then learnt in the filter.
+
+Vehicle axes are forward along the wheels, left and up. The aids that speak in them are held back
+until `memory['mounting']`, the coarse rotation from those axes to base_link's, is there.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.rotations import (
+    cross,
+    matrix_from_quat,
+    matrix_from_rpy,
+    rpy_from_matrix,
+    skew,
+)
+from navest_ros.jit import kernel
+from navest_ros.navigation.aids.base import Aid
+from navest_ros.navigation.motion.base import learnt_block
+from navest_ros.navigation.results import Finding, Learnt
+from navest_ros.navigation.state import VELOCITY, State
+
+_COARSE_SD_RAD = math.radians(8)
+_UPRIGHT_RAD = math.radians(25)
+# The odds against a base_link that is upright and yet does not point along the vehicle. They
+# decide only while the motion cannot, as at a steady speed on a straight road.
+_ASKEW_LOG_WEIGHT = -6.0
+_REVERSING_LOG_WEIGHT = -6.0
+_AXLE_SD_M, _GIVEN_AXLE_SD_M = 1.0, 0.05
+# Slip angle and dive for each m/s² of acceleration: tyres and springs give.
+_GIVE_SD_RAD = 0.005
+_MOUNTING_SHOWS_M_S, _AXLE_SHOWS_RAD_S = 0.1, 0.05
+
+
+class Axle(NamedTuple):
+    """The motion of the point that does not slip, in vehicle axes."""
+
+    velocity_m_s: Array
+    jacobian: Array  # 3 x n
+    acceleration_m_s2: Array
+    turn_rad_s: Array
+
+
+class _Search(NamedTuple):
+    """Sums over the motion so far, in base_link."""
+
+    t: float
+    up: Array
+    travel: Array  # of the velocity's direction
+    spread: Array  # of that direction times itself
+    felt: Array  # smoothed acceleration by the IMU
+    rolled: Array  # and by the wheels: forward, left
+    speed_m_s: float
+    agreement: Array  # of felt times rolled
+    energy: float  # of rolled squared
+
+
+class MountingAid(Aid):
+    name = 'mounting'
+
+    def applies(self) -> bool:
+        return self.motion.table == 'imu'
+
+    def _needed(self, state: State) -> bool:
+        return self.settings.platform == 'car' or 'wheel' in state.memory
+
+    def fork(self, state: State) -> list[State]:
+        """Most robots have base_link as REP 103 asks, which gives a heading from the course."""
+        if not self._needed(state) or self.settings.vehicle.rotation_deg is not None:
+            return [state]
+        if _up_in_base(state)[2] < math.cos(_UPRIGHT_RAD):
+            return [state]
+        as_declared = state.copy()
+        self._adopt(as_declared, np.eye(3), _COARSE_SD_RAD)
+        as_declared.memory['direction_open'] = True
+        state.log_weight += _ASKEW_LOG_WEIGHT
+        return [as_declared, state]
+
+    def fuse(self, state: State, samples: Sequence[None]) -> None:
+        vehicle = self.settings.vehicle
+        if 'forked' not in state.memory or not self._needed(state):
+            return
+        if 'mounting' in state.memory:
+            self._prefer_forwards(state)
+        elif vehicle.rotation_deg is not None and 'vehicle_angles' not in state.blocks:
+            given = matrix_from_rpy(np.radians(vehicle.rotation_deg))
+            self._adopt(state, given, math.radians(vehicle.rotation_sd_deg))
+        elif not state.memory.get('at_rest'):
+            self._search(state)
+
+    def _prefer_forwards(self, state: State) -> None:
+        """At a steady speed, nothing else tells driving on from backing the opposite way."""
+        if state.memory.get('direction_open'):
+            speed_m_s = state.mean[VELOCITY] @ matrix_from_quat(state.quaternion)[:, 0]
+            if abs(speed_m_s) > 0.1 + 2 * state.sd('velocity')[:2].max():
+                state.memory['direction_open'] = False
+                if speed_m_s < 0 and 'wheel' not in state.memory:
+                    state.log_weight += _REVERSING_LOG_WEIGHT
+
+    def _adopt(self, state: State, rotation_base_vehicle: Array, sd_rad: float) -> None:
+        vehicle = self.settings.vehicle
+        if 'vehicle_angles' in state.blocks:
+            state.reset('vehicle_angles', 0.0, sd_rad)
+        else:
+            axle_sd_m = vehicle.axle_sd
+            if axle_sd_m is None:
+                axle_sd_m = _AXLE_SD_M if vehicle.axle is None else _GIVEN_AXLE_SD_M
+            state.add('vehicle_angles', np.zeros(2), sd_rad, held=True)
+            state.add('axle', vehicle.axle or np.zeros(3), axle_sd_m, held=True)
+            state.add('vehicle_give', np.zeros(2), _GIVE_SD_RAD, held=True)
+        state.memory.update(mounting=rotation_base_vehicle, assumption='mounted')
+        state.memory.pop('mounting_search', None)
+
+    def _search(self, state: State) -> None:
+        """Forward is where the velocity points, once there is a heading; or, with an odometer,
+        where the IMU feels what the wheels do, which needs none."""
+        point = self.motion.point(state, state.t, self.motion.centre_m)
+        rotation, up = point.rotation_map_base, _up_in_base(state)
+        wheel_t, speed_m_s = state.memory.get('wheel', (-math.inf, 0.0))
+        zeros = np.zeros(3)
+        old = state.memory.get('mounting_search') or _Search(
+            state.t, up, zeros, np.zeros((3, 3)), zeros, np.zeros(2), speed_m_s, np.zeros((3, 2)), 0
+        )
+        dt = state.t - old.t
+        new = old._replace(t=state.t, up=old.up + dt * up, speed_m_s=speed_m_s)
+        velocity = point.velocity_m_s @ rotation
+        size_m_s = float(np.linalg.norm(velocity))
+        sure = size_m_s > 0.1 + 6 * state.sd('velocity').max()
+        # In a tight turn the IMU swings about the axle, and does not move along the vehicle.
+        if state.memory.get('settled') and sure and abs(point.turn_rad_s @ up) < 0.25 * size_m_s:
+            along = velocity / size_m_s * (-1 if speed_m_s < 0 else 1)
+            new = new._replace(
+                travel=old.travel + dt * along, spread=old.spread + dt * np.outer(along, along)
+            )
+        if state.t - wheel_t < 0.5 and 0 < dt < 0.5:
+            rolled = np.array([(speed_m_s - old.speed_m_s) / dt, speed_m_s * point.turn_rad_s @ up])
+            rolled = old.rolled + dt * (rolled - old.rolled)
+            felt = old.felt + dt * (point.acceleration_m_s2 @ rotation - old.felt)
+            new = new._replace(
+                felt=felt, rolled=rolled, agreement=old.agreement + dt * np.outer(felt, rolled),
+                energy=old.energy + dt * float(rolled @ rolled),
+            )  # fmt: skip
+        state.memory['mounting_search'] = new
+        if (forward := _forward(new)) is not None:
+            left = cross(new.up, forward)
+            left /= np.linalg.norm(left)
+            sd_rad = _COARSE_SD_RAD * (1 if new.spread.trace() > 1 else 2)
+            self._adopt(state, np.column_stack([forward, left, cross(forward, left)]), sd_rad)
+
+    def learnt(self, state: State) -> dict[str, Learnt]:
+        if 'mounting' not in state.memory:
+            return {}
+        rotation = _fine(state.memory['mounting'], state.value('vehicle_angles'))
+        pitch_sd, yaw_sd = state.sd('vehicle_angles').tolist()
+        # Roll about the direction of travel has no effect, and is only taken from gravity.
+        sd = np.sqrt(rotation**2 @ np.square([math.radians(2), pitch_sd, yaw_sd]))
+        angles = Learnt(tuple(rpy_from_matrix(rotation).tolist()), tuple(sd.tolist()), 'rad')
+        return {'vehicle_rotation': angles, **learnt_block(state, 'axle', 'm')}
+
+    def learnt_settings(self, state: State) -> dict[str, Any]:
+        if not (learnt := self.learnt(state)):
+            return {}
+        return {
+            'vehicle.rotation_deg': tuple(np.degrees(learnt['vehicle_rotation'].value).tolist()),
+            'vehicle.rotation_sd_deg': min(3 * math.degrees(state.sd('vehicle_angles').max()), 30),
+            'vehicle.axle': learnt['axle'].value,
+            'vehicle.axle_sd': max(learnt['axle'].sd),
+        }
+
+    def findings(self, state: State) -> list[Finding]:
+        if 'mounting_search' not in state.memory:
+            return []
+        text = (
+            'How the IMU is mounted on the vehicle is not known yet, so side slip and wheel speed '
+            'are not used. Drive forwards for a few seconds, or set vehicle.rotation_deg.'
+        )
+        return [Finding('info', self.name, text)]
+
+
+def drop_mounting(state: State) -> None:
+    """The vehicle aids have been refused for long: look for the mounting again."""
+    del state.memory['mounting'], state.memory['assumption']
+
+
+def axle_motion(aid: Aid, state: State, t: float) -> Axle:
+    blocks = state.blocks
+    point = aid.motion.point(state, t, state.value('axle'))
+    *motion, excited = _in_vehicle_axes(
+        point.velocity_m_s, point.acceleration_m_s2, point.rotation_map_base, point.turn_rad_s,
+        point.jacobian, state.memory['mounting'], state.mean, blocks['vehicle_angles'].start,
+    )  # fmt: skip
+    # Angles are learnt from the first metre: a coarse mounting cannot wait for a settled heading.
+    state.excite('vehicle_angles', excited[0])
+    if state.memory.get('settled'):
+        state.excite('axle', excited[1:4])
+        state.excite('vehicle_give', excited[4:])
+    return Axle(*motion)
+
+
+def _up_in_base(state: State) -> Array:
+    return state.rotation_enu_map()[2] @ matrix_from_quat(state.quaternion)
+
+
+def _forward(search: _Search) -> Array | None:
+    if search.spread.trace() >= 1.5:
+        sizes, axes = np.linalg.eigh(search.spread)
+        if sizes[2] > 0.97 * sizes.sum():
+            return axes[:, 2] * math.copysign(1, axes[:, 2] @ search.travel)
+    if search.energy > 0.15:
+        up = search.up / np.linalg.norm(search.up)
+        forward = search.agreement[:, 0] + cross(search.agreement[:, 1].copy(), up)
+        forward -= up * (forward @ up)
+        if 0.6 < np.linalg.norm(forward) / search.energy < 1.4:
+            return forward / np.linalg.norm(forward)
+    return None
+
+
+@kernel
+def _fine(coarse: Array, angles: Array) -> Array:
+    """The coarse rotation, then a yaw and a pitch."""
+    sin_p, cos_p = math.sin(angles[0]), math.cos(angles[0])
+    sin_y, cos_y = math.sin(angles[1]), math.cos(angles[1])
+    fine = np.zeros((3, 3))
+    fine[0, 0], fine[0, 1], fine[0, 2] = cos_y * cos_p, -sin_y, cos_y * sin_p
+    fine[1, 0], fine[1, 1], fine[1, 2] = sin_y * cos_p, cos_y, sin_y * sin_p
+    fine[2, 0], fine[2, 2] = -sin_p, cos_p
+    return coarse @ fine
+
+
+@kernel
+def _in_vehicle_axes(
+    velocity_m_s: Array, acceleration_m_s2: Array, rotation_map_base: Array, turn_rad_s: Array,
+    by_state: Array, coarse: Array, mean: Array, first: int,
+) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
+    """The fields of `Axle`, and which states show. Angles, axle and give begin at `first`."""
+    to_base = _fine(coarse, mean[first : first + 2])
+    from_map = (rotation_map_base @ to_base).T.copy()
+    velocity, acceleration = from_map @ velocity_m_s, from_map @ acceleration_m_s2
+    turn = turn_rad_s @ to_base
+    jacobian = from_map @ by_state[3:6]
+    by_attitude = from_map @ skew(velocity_m_s) @ by_state[6:9]
+    by_axle, by_angle = to_base.T.copy() @ skew(turn_rad_s), skew(velocity)
+    sin_p, cos_p = math.sin(mean[first]), math.cos(mean[first])
+    excited = np.zeros(6, np.bool_)
+    for i in range(3):
+        for k in range(len(mean)):
+            jacobian[i, k] += by_attitude[i, k]
+        jacobian[i, first] = by_angle[i, 1]
+        jacobian[i, first + 1] = cos_p * by_angle[i, 2] - sin_p * by_angle[i, 0]
+        for j in range(3):
+            jacobian[i, first + 2 + j] = by_axle[i, j]
+        excited[1 + i] = math.hypot(by_axle[1, i], by_axle[2, i]) > _AXLE_SHOWS_RAD_S
+    excited[0] = abs(velocity[0]) > _MOUNTING_SHOWS_M_S
+    for i in range(2):
+        push = velocity[0] * acceleration[1 - i]
+        velocity[1 + i] += mean[first + 5 + i] * push
+        jacobian[1 + i, first + 5 + i] = push
+        excited[4 + i] = abs(push) > 1.0
+    return velocity, jacobian, acceleration, turn, excited

@@ -1,0 +1,67 @@
+"""Barometric height: good for changes, while fixes give its offset."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from navest_ros.geometry.earth_model import vertical
+from navest_ros.navigation.aids.base import Aid, stated_or
+from navest_ros.navigation.gate import Observation, Standing
+from navest_ros.navigation.motion.base import learnt_block
+from navest_ros.navigation.results import Learnt
+from navest_ros.navigation.state import POSITION, State
+from navest_ros.samples import Pressure
+
+# The troposphere of the ICAO standard atmosphere.
+_SEA_LEVEL_PA, _TOP_M, _EXPONENT = 101325.0, 44330.77, 0.190263
+_DEFAULT_SD_PA = 5.0
+_WEATHER_WALK_M = 0.05  # per root second: 3 m in an hour
+_SCALE_SD = 0.04  # air 12 K off the standard temperature
+_WIND_SD_M_BY_SPEED2 = 0.01  # a fifth of the dynamic pressure, as height for each (m/s)²
+
+
+class PressureAid(Aid):
+    name = 'pressure'
+    sample_type = Pressure
+    advice = 'Check that it is in pascal, and shield the barometer from wind and propellers.'
+
+    def applies(self) -> bool:
+        return self.settings.use.pressure and self.settings.platform != 'planar'
+
+    def valid(self, sample: Pressure) -> bool:
+        return 5e3 < sample.pressure_pa < 1.3e5
+
+    def fuse(self, state: State, samples: Sequence[Pressure]) -> None:
+        middle = samples[len(samples) // 2]
+        mean_pa = sum(sample.pressure_pa for sample in samples) / len(samples)
+        t = sum(sample.t - middle.t for sample in samples) / len(samples) + middle.t
+        self.judge(state, self.observe(state, Pressure(t, mean_pa, middle.sd_pa)))
+
+    def observe(self, state: State, sample: Pressure) -> Observation:
+        ratio = (sample.pressure_pa / _SEA_LEVEL_PA) ** _EXPONENT
+        measured_m = _TOP_M * (1 - ratio)
+        point = self.motion.point(state, sample.t, self.motion.centre_m)
+        up, _, height_m = vertical(state.earth, point.position_m)
+        if 'air_offset' not in state.blocks:
+            state.add('air_offset', measured_m - height_m, 1000.0, walk=_WEATHER_WALK_M)
+            state.add('air_scale', 0.0, _SCALE_SD, held=True)
+            state.memory['air_datum_m'] = measured_m
+        climbed_m = measured_m - state.memory['air_datum_m']
+        state.excite('air_scale', abs(climbed_m) > 5)
+        jacobian = (up @ point.jacobian[POSITION])[None]
+        jacobian[0, state.blocks['air_offset']] = 1.0
+        jacobian[0, state.blocks['air_scale']] = climbed_m
+        predicted_m = height_m + state.value('air_offset') + state.value('air_scale') * climbed_m
+        metres_a_pascal = _TOP_M * _EXPONENT * ratio / sample.pressure_pa
+        variance = (metres_a_pascal * stated_or(sample.sd_pa, _DEFAULT_SD_PA)) ** 2
+        variance += (_WIND_SD_M_BY_SPEED2 * point.velocity_m_s @ point.velocity_m_s) ** 2
+        noise = np.array([[variance]])
+        return Observation(sample.t, measured_m - predicted_m, jacobian, noise, evidence=False)
+
+    def recover(self, state: State, seen: Observation, standing: Standing) -> bool:
+        """A door or a window moves the pressure, not the body."""
+        state.widen('air_offset', 3 * abs(float(seen.residual[0])))
+        return True
+
+    def learnt(self, state: State) -> dict[str, Learnt]:
+        return learnt_block(state, 'air_offset', 'm')

@@ -1,0 +1,138 @@
+"""Rest: detecting it, and the zero velocity and zero turn rate that it gives."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.earth_model import RATE
+from navest_ros.geometry.rotations import matrix_from_quat, skew
+from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, WINDOW_S
+from navest_ros.navigation.aids.base import Aid
+from navest_ros.navigation.gate import Observation, Standing, standing_of
+from navest_ros.navigation.motion.inertial import Inertial
+from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
+
+_STILL_SD_M_S = 0.01
+_SLOWEST_M_S = 0.12  # a steady speed below this, that no sensor shows, may pass for rest
+_SPEED_MEMORY_S = 8.0
+_DOUBT_S = 30.0  # without rests, after the fixes have contradicted one
+
+
+class _Quiet(NamedTuple):
+    """How things stood when the IMU fell quiet."""
+
+    t: float
+    level: Array  # of the six axes
+    position_m: Array
+    position_sd_m: float
+
+
+class ZeroVelocityAid(Aid):
+    """A quiet IMU means steady motion, and no more. Rest needs other evidence that the speed is
+    zero: wheels that stand, a known speed, braking just before, or a position that stays put."""
+
+    name = 'zero_velocity'
+    advice = 'If the body creeps while its IMU is quiet, set use.rest=false.'
+    motion: Inertial
+
+    def applies(self) -> bool:
+        return self.motion.table == 'imu' and self.settings.use.rest
+
+    def fuse(self, state: State, samples: Sequence[None]) -> None:
+        memory = state.memory
+        speed_m_s = math.sqrt(state.mean[VELOCITY] @ state.mean[VELOCITY])
+        top_t, top_m_s = memory.get('top_speed', (state.t, 0.0))
+        top_m_s *= math.exp((top_t - state.t) / _SPEED_MEMORY_S)
+        if speed_m_s > top_m_s and speed_m_s**2 > 9 * state.covariance[VELOCITY, VELOCITY].trace():
+            memory['top_speed'] = state.t, speed_m_s
+        was_at_rest = memory.get('at_rest')
+        memory['at_rest'] = self._quiet(state) and (
+            was_at_rest or self._stands(state, speed_m_s, top_m_s)
+        )
+        if not memory['at_rest']:
+            if was_at_rest:  # the first moment of the motion was taken for rest
+                state.widen('velocity', 2 * _STILL_SD_M_S)
+            return
+        # In body axes, where a wrong heading cannot matter.
+        from_map = matrix_from_quat(state.quaternion).T
+        jacobian = np.zeros((3, len(state.mean)))
+        jacobian[:, VELOCITY] = from_map
+        jacobian[:, ATTITUDE] = from_map @ skew(state.mean[VELOCITY])
+        residual, noise = -from_map @ state.mean[VELOCITY], _STILL_SD_M_S**2 * np.eye(3)
+        self.judge(state, Observation(state.t, residual, jacobian, noise, in_body=True))
+
+    def _quiet(self, state: State) -> bool:
+        """Whether the IMU has been steady, and nothing else speaks of motion."""
+        memory, seen = state.memory, state.memory['activity']
+        quiet = memory.get('quiet')
+        stirred = memory['quiet_since'] == math.inf or state.t - state.samples[0, 0] < WINDOW_S
+        if quiet is not None and not stirred:
+            # Against the level at the start, so that a gentle take-off is not followed.
+            stirred = (np.abs(seen[NEWEST] - quiet.level) > 2 * self.motion.quiet_sway).any()
+        if memory.get('at_rest') and state.t - memory.get('strained_t', -math.inf) < 0.5:
+            memory['rest_doubted_t'] = state.t
+            self.motion.shake(state, 3 * _SLOWEST_M_S)
+        if (
+            stirred
+            or state.t - memory.get('rolled_t', -math.inf) < 0.5
+            or state.t - memory.get('rest_doubted_t', -math.inf) < _DOUBT_S
+        ):
+            memory.pop('quiet', None)
+            return False
+        sd_m = float(state.sd('position')[:2].max())
+        if quiet is None or sd_m < 0.5 * quiet.position_sd_m:
+            memory['quiet'] = _Quiet(state.t, seen[MEAN], state.mean[POSITION], sd_m)
+        return True
+
+    def _stands(self, state: State, speed_m_s: float, top_m_s: float) -> bool:
+        memory, quiet = state.memory, state.memory['quiet']
+        if state.t - memory.get('wheel', (-math.inf,))[0] < 0.5:
+            return speed_m_s < 0.5 + 4 * float(np.linalg.norm(state.sd('velocity')))
+        sd_m_s = state.sd('velocity')
+        if ((state.mean[VELOCITY] / np.hypot(sd_m_s, 2 * _STILL_SD_M_S)) ** 2).sum() > 12:
+            return False
+        if not any(key.startswith('standing/') for key in memory) and state.t - quiet.t > 1:
+            return True  # started by hand, and no sensor has a word on the motion
+        bound_m_s = math.hypot(*state.mean[3:5]) + 2 * sd_m_s[:2].max()
+        if bound_m_s < max(_SLOWEST_M_S, 0.3 * top_m_s):
+            return True
+        moved_m = math.dist(state.mean[:2], quiet.position_m[:2])
+        return moved_m + state.sd('position')[:2].max() < _SLOWEST_M_S * (state.t - quiet.t)
+
+    def patience(self, state: State, standing: Standing) -> float:
+        return 0.5
+
+    def recover(self, state: State, seen: Observation, standing: Standing) -> bool:
+        if state.t - state.memory.get('wheel', (-math.inf,))[0] < 0.5:
+            self.motion.shake(state, 2 * float(np.linalg.norm(seen.residual)))
+            return True
+        state.memory.update(at_rest=False, rest_doubted_t=state.t)
+        return False
+
+
+class ZeroTurnAid(Aid):
+    """At rest the gyros read their bias and the Earth's turn. The gate keeps a steady turn on the
+    spot from passing for a bias, once the bias is known."""
+
+    name = 'zero_turn'
+    advice = 'If the body turns slowly while its IMU is quiet, set use.rest=false.'
+    motion: Inertial
+
+    def applies(self) -> bool:
+        return self.motion.table == 'imu' and self.settings.use.rest
+
+    def fuse(self, state: State, samples: Sequence[None]) -> None:
+        due = state.t - standing_of(state, self.name).last_t > WINDOW_S - 0.05
+        if not (state.memory.get('at_rest') and due):
+            return
+        seen = state.memory['activity']
+        to_sensor = (matrix_from_quat(state.quaternion) @ self.motion.rotation_base_imu).T
+        jacobian = np.zeros((3, len(state.mean)))
+        jacobian[:, state.blocks['gyro_bias']] = np.eye(3)
+        jacobian[:, ATTITUDE] = to_sensor @ skew(state.earth[RATE])
+        residual = seen[MEAN, 3:] - state.value('gyro_bias') - to_sensor @ state.earth[RATE]
+        variance = seen[SWAY, 3:] ** 2 / 4 + self.motion.errors.gyro_noise**2 / WINDOW_S
+        self.judge(state, Observation(state.t, residual, jacobian, np.diag(variance), in_body=True))
