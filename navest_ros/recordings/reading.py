@@ -7,6 +7,7 @@ from pathlib import Path
 from navest_ros.errors import NavestError
 from navest_ros.recordings import bags
 from navest_ros.recordings.csv_reader import read_table
+from navest_ros.recordings.gnss.reading import is_receiver_file, read_receiver_files
 from navest_ros.recordings.recording import Recording
 from navest_ros.recordings.text import read_bytes
 from navest_ros.settings import Settings
@@ -35,6 +36,7 @@ def _read_tables(paths: list[Path], recording: Recording) -> None:
 FILE_KINDS = (
     FileKind(_is_table, _read_tables),
     FileKind(bags.is_bag, bags.read_bags),
+    FileKind(is_receiver_file, read_receiver_files),
 )
 
 

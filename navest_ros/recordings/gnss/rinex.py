@@ -1,0 +1,67 @@
+"""What RINEX observation and navigation files share: the header and the way to write a time."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+from navest_ros.errors import NavestError
+from navest_ros.gnss.timescales import DAY_S
+
+_FIRST_LABEL = b'RINEX VERSION / TYPE'
+_UNIX_DAY = date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True)
+class Rinex:
+    version: float
+    kind: str  # O observations; N navigation; G navigation of GLONASS in version 2
+    system: str
+    header: list[tuple[str, str]]  # label and content
+    body: list[bytes]
+    ends_whole: bool  # with a line end
+
+    def contents(self, label: str) -> list[str]:
+        return [content for found, content in self.header if found == label]
+
+    @property
+    def leap_s(self) -> int:
+        """GPS time less UTC, or 0."""
+        stated = [text[:6].strip() for text in self.contents('LEAP SECONDS') if 'BDS' not in text]
+        return int(stated[0]) if stated and stated[0].isdecimal() else 0
+
+
+def is_rinex(head: bytes) -> bool:
+    return _FIRST_LABEL in head[:400]
+
+
+def labelled(lines: list[bytes]) -> list[tuple[str, str]]:
+    return [(line[60:].decode('latin-1').strip(), line[:60].decode('latin-1')) for line in lines]
+
+
+def split_rinex(raw: bytes) -> Rinex:
+    raw = raw.removeprefix(b'\xef\xbb\xbf').lstrip(b'\r\n').rstrip(b'\0\x1a')
+    lines = raw.splitlines()
+    end = next((i for i, line in enumerate(lines) if b'END OF HEADER' in line), None)
+    if end is None:
+        raise NavestError('it is cut off within its header.')
+    first = lines[0].decode('latin-1').ljust(80)
+    try:
+        version = float(first[:9])
+    except ValueError:
+        version = math.nan
+    if not 2 <= version < 5:
+        raise NavestError(f'its version is {first[:9].strip()!r}: convert it to RINEX 2, 3 or 4.')
+    whole = raw.endswith((b'\n', b'\r'))
+    return Rinex(version, first[20], first[40], labelled(lines[:end]), lines[end + 1 :], whole)
+
+
+def calendar_s(text: bytes) -> float:
+    """Seconds since 1970 from 'year month day hour minute second'. Raises ValueError."""
+    *whole, last = text.split()
+    year, month, day, hour, minute = map(int, whole)
+    if year < 100:
+        year += 1900 if year >= 80 else 2000
+    if not (0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= (second := float(last)) < 61):
+        raise ValueError(text)
+    days = date(min(year, 9999), min(month, 13), min(day, 32)).toordinal() - _UNIX_DAY
+    return days * DAY_S + hour * 3600 + minute * 60 + second
