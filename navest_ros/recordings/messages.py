@@ -10,8 +10,8 @@ from math import nan
 from typing import Any
 
 from navest_ros.errors import NavestError
-from navest_ros.recordings.clouds import table_from_cloud
 from navest_ros.recordings.conventions import standardised
+from navest_ros.recordings.point_table import table_from_cloud
 from navest_ros.samples import Fix
 from navest_ros.settings import Settings
 from navest_ros.tables import TABLES, Row, rows

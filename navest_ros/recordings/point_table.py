@@ -1,17 +1,69 @@
-"""Tables that travel as sensor_msgs/PointCloud2, one point a row and one field a column."""
+"""Tables that travel as sensor_msgs/PointCloud2, one point a row and one field a column.
 
+Messages are duck-typed: those of rclpy and of rosbags have the same fields.
+"""
+
+from array import array
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
-from navest_ros.tables import Columns, Table
+from navest_ros.tables import Columns, Table, length
 
 FORMAT_VERSION = 1
 MOST_ROWS = 100_000
+NAME_BYTES = 32
 # By PointField.datatype.
 _KINDS = {1: 'i1', 2: 'u1', 3: 'i2', 4: 'u2', 5: 'i4', 6: 'u4', 7: 'f4', 8: 'f8'}
+_UINT8, _UINT32, _FLOAT64 = 2, 6, 8
+
+
+def cloud_fields(
+    table: Table, point_field: Callable[..., Any], *, earth_fixed: bool = False
+) -> dict[str, Any]:
+    """All but the header of the message: `PointCloud2(header=..., **cloud_fields(t, PointField))`.
+
+    `t` is a field too where the rows differ in it. `earth_fixed` says that x, y and z are ECEF.
+    """
+    count = length(table)
+    one_time = 't' in table and not np.any(table['t'] != table['t'][:1])
+    columns = {
+        f'ecef_{name}' if earth_fixed and name in ('x', 'y', 'z') else name: _packed(name, column)
+        for name, column in table.items()
+        if not (name == 't' and one_time)
+    }
+    columns['version'] = np.full(count, FORMAT_VERSION, '<u4')
+    layout = np.dtype([(name, column.dtype) for name, column in columns.items()], align=True)
+    points, fields = np.zeros(count, layout), []
+    for name, (kind, offset, *_) in (layout.fields or {}).items():
+        points[name] = columns[name]
+        datatype = {'S': _UINT8, 'u': _UINT32, 'f': _FLOAT64}[kind.kind]
+        size = NAME_BYTES if datatype == _UINT8 else 1
+        fields.append(point_field(name=name, offset=offset, datatype=datatype, count=size))
+    return {
+        'height': 1,
+        'width': count,
+        'fields': fields,
+        'is_bigendian': False,
+        'point_step': layout.itemsize,
+        'row_step': layout.itemsize * count,
+        'data': array('B', points.tobytes()),
+        'is_dense': False,  # NaN stands for "not given"
+    }
+
+
+def _packed(name: str, column: Array) -> Array:
+    if column.dtype.kind != 'U':
+        return column.astype('<f8')
+    texts = [text.encode() for text in column.tolist()]
+    if len(longest := max(texts, key=len, default=b'')) > NAME_BYTES:
+        raise NavestError(
+            f'{name} {longest.decode()!r} is too long: shorten it to {NAME_BYTES} bytes of UTF-8.'
+        )
+    return np.array(texts, f'S{NAME_BYTES}')
 
 
 def table_from_cloud(cloud: Any, columns: Columns) -> Table:
