@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.gnss.systems import BANDS, GALILEO, L1_HZ, SYSTEMS
+from navest_ros.gnss.systems import BANDS, GALILEO, L1_HZ, QZSS, SYSTEMS
 
 ALWAYS = -math.inf
 NONE, STALE = -1, -2  # in place of the index of an ephemeris
@@ -72,6 +72,11 @@ class Ephemeris:
         else:
             in_orbit = 2e7 < math.hypot(*self.orbit[:3]) < 3e7 and -7 <= self.channel <= 13
         return in_orbit and abs(self.clock[0]) < 0.1 and all(abs(n) < 1e11 for n in numbers)
+
+
+def is_gps_healthy(sat: int, health: int) -> bool:
+    """From the six bits. The lower five of QZSS speak of signals that it may not send at all."""
+    return not (health >> 5 if sat // 100 == QZSS else health)
 
 
 def _by_band(delays_s: dict[int, float]) -> tuple[float, ...]:

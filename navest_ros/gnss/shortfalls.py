@@ -10,7 +10,7 @@ _WORDS = {
     STALE_EPHEMERIS: ('stale ephemerides (none from within hours of the observations)', '{supply}'),
     UNHEALTHY: ('an ephemeris that says "unhealthy"', ''),
 }
-SUPPLY_FILE = 'Add a RINEX navigation file of that day to the folder.'
+SUPPLY_FILE = 'Give a folder that also holds a RINEX navigation file of that day.'
 SUPPLY_STREAM = (
     'A receiver needs UBX-RXM-SFRBX enabled and 30 s of clear sky to decode them; offline, a '
     'RINEX navigation file in the folder serves too.'

@@ -1,37 +1,160 @@
 """The `satellites` and `fix` tables from the files of a receiver."""
 
+from itertools import combinations
 from pathlib import Path
+
+import numpy as np
 
 from navest_ros.errors import NavestError
 from navest_ros.gnss.converter import Converter
 from navest_ros.gnss.ephemeris import Broadcast
-from navest_ros.gnss.observations import Observations, joined
-from navest_ros.gnss.shortfalls import SUPPLY_FILE, shortfalls
+from navest_ros.gnss.observations import Observations, joined, taken
+from navest_ros.gnss.shortfalls import SUPPLY_FILE, SUPPLY_STREAM, shortfalls
+from navest_ros.gnss.timescales import GPS_START_S
+from navest_ros.recordings.gnss.fixes import fix_table
+from navest_ros.recordings.gnss.framing import Framer
 from navest_ros.recordings.gnss.rinex import is_rinex, split_rinex
 from navest_ros.recordings.gnss.rinex_navigation import read_navigation
 from navest_ros.recordings.gnss.rinex_observations import read_observations
+from navest_ros.recordings.gnss.solutions import is_solution, read_solution
+from navest_ros.recordings.gnss.ublox import PVT, Receiver
 from navest_ros.recordings.gnss.unpacking import plain_bytes, plain_head
+from navest_ros.recordings.ordering import in_time_order
 from navest_ros.recordings.recording import Recording
+from navest_ros.settings import Settings
+from navest_ros.tables import Row, Table
+
+_STREAM_SUFFIXES = {'.ubx', '.nmea'}
+_PROSE_SUFFIXES = {'.md', '.rst', '.html', '.py', '.json', '.yaml'}  # which may quote any format
+_NAVIGATION_KINDS = 'NGELJH'
+_PIECE_BYTES = 1 << 20
+_BATCH_SIGNALS = 200_000  # bounds the memory; the table does not depend on it
+
+
+def _is_stream(path: Path, head: bytes) -> bool:
+    return bool(_STREAM_SUFFIXES & set(path.suffixes)) or bool(Framer().feed(head, last=True))
 
 
 def is_receiver_file(path: Path, _head: bytes) -> bool:
-    return is_rinex(plain_head(path))
+    if path.suffix.lower() in _PROSE_SUFFIXES or path.suffix == '.tag':
+        return False
+    head = plain_head(path)
+    return is_rinex(head) or is_solution(head) or _is_stream(path, head)
+
+
+def satellites_table(
+    seen: Observations, broadcast: Broadcast, settings: Settings, supply: str, remarks: list[str]
+) -> Table:
+    """`supply` says how to get the ephemerides that are missing."""
+    converter = Converter(settings, broadcast)
+    edges = np.unique(np.searchsorted(seen.gps_s, seen.gps_s[::_BATCH_SIGNALS])).tolist()
+    batches = (taken(seen, slice(a, b)) for a, b in zip(edges, [*edges[1:], None], strict=False))
+    tables = [table for batch in batches if (table := converter.convert(batch))]
+    remarks += shortfalls(converter, supply)
+    return {name: np.concatenate([t[name] for t in tables]) for name in (tables or [{}])[0]}
 
 
 def read_receiver_files(paths: list[Path], recording: Recording) -> None:
-    broadcast, parts, names = Broadcast(), list[Observations](), []
+    files = _Files(recording)
     for path in paths:
         remarks: list[str] = []
-        rinex = split_rinex(plain_bytes(path, remarks))
-        if rinex.kind == 'O':
-            parts += read_observations(rinex, remarks)
-            names.append(path.name)
+        try:
+            files.read(path, remarks)
+        except NavestError as error:  # the other files may still serve
+            remarks.append(f'not read: {error}')
+        files.note(path.name, remarks)
+    files.finish()
+
+
+class _Files:
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self._broadcast = Broadcast()
+        self._receiver = Receiver(self._broadcast, recording.settings.epoch)
+        self._streams: list[str] = []  # the parts of one log, in order of name
+        self._rinex: dict[str, Observations] = {}
+
+    def note(self, source: str, remarks: list[str]) -> None:
+        self._recording.notes += [f'{source}: {remark}' for remark in remarks]
+
+    def read(self, path: Path, remarks: list[str]) -> None:
+        raw = plain_bytes(path, remarks)
+        if is_rinex(raw):
+            rinex = split_rinex(raw)
+            if rinex.kind in _NAVIGATION_KINDS:
+                read_navigation(rinex, self._broadcast, remarks)
+            elif rinex.kind == 'O':
+                self._broadcast.leap_s = max(self._broadcast.leap_s, rinex.leap_s)
+                parts = [part for part in read_observations(rinex, remarks) if len(part.sat)]
+                if not parts:
+                    raise NavestError('it holds no pseudorange of a system that is known.')
+                self._rinex[path.name] = joined(parts)
+        elif is_solution(raw[: 1 << 16]):
+            self._add_fixes(path.name, read_solution(raw, remarks))
         else:
-            read_navigation(rinex, broadcast, remarks)
-        recording.notes += [f'{path.name}: {remark}' for remark in remarks]
-    if not parts:
-        raise NavestError(f'{recording.path} has no observations. Add the RINEX observation file.')
-    converter, source = Converter(recording.settings, broadcast), ', '.join(names)
-    table = converter.convert(joined(parts))
-    recording.notes += [f'{source}: {remark}' for remark in shortfalls(converter, SUPPLY_FILE)]
-    recording.add('satellites', table, source)
+            self._streams.append(path.name)
+            for at in range(0, len(raw), _PIECE_BYTES):
+                self._receiver.feed(raw[at : at + _PIECE_BYTES])
+
+    def finish(self) -> None:
+        streamed, log = self._finish_log(), ', '.join(self._streams)
+        if self._rinex:
+            _refuse_two_receivers(self._rinex)
+            self._add_satellites(
+                ', '.join(self._rinex), joined(list(self._rinex.values())), SUPPLY_FILE
+            )
+            if streamed:
+                self.note(log, ['its raw observations are left out, in favour of the RINEX.'])
+        elif streamed:
+            self._add_satellites(log, streamed, SUPPLY_STREAM)
+        elif self._broadcast.ephemerides:
+            self._recording.notes.append(
+                'There are ephemerides but no observations. Add the RINEX observation file, or '
+                'log UBX-RXM-RAWX.'
+            )
+
+    def _finish_log(self) -> Observations | None:
+        if not self._streams:
+            return None
+        receiver, log = self._receiver, ', '.join(self._streams)
+        receiver.feed(b'', last=True)
+        remarks, fixes, seen = receiver.faults(), receiver.fixes(), receiver.observations()
+        if receiver.framer.cut_off:
+            remarks.append('it is cut off within a message, and was read as far as it is whole.')
+        if receiver.counts[PVT] or receiver.nmea.dated:
+            fixes = [fix for fix in fixes if fix['t'] > GPS_START_S]  # not before the date came
+        elif fixes and not self._recording.settings.epoch:
+            remarks.append('no sentence gives the date, so t is the time of day. Log RMC too.')
+        if not (fixes or seen or remarks):
+            remarks.append('it holds no UBX-RXM-RAWX, UBX-NAV-PVT, GGA or RMC. Enable one of them.')
+        self.note(log, remarks)
+        if fixes:
+            self._add_fixes(log, fixes)
+        return seen
+
+    def _add_fixes(self, source: str, rows: list[Row]) -> None:
+        remarks: list[str] = []
+        self._recording.add('fix', in_time_order(fix_table(rows), remarks), source)
+        self.note(source, remarks)
+
+    def _add_satellites(self, source: str, seen: Observations, supply: str) -> None:
+        remarks: list[str] = []
+        table = satellites_table(seen, self._broadcast, self._recording.settings, supply, remarks)
+        self.note(source, remarks)
+        if table:
+            self._recording.add('satellites', table, source)
+
+
+def _refuse_two_receivers(files: dict[str, Observations]) -> None:
+    """Files may follow one another, hold a system each, or repeat one another."""
+    for (name, a), (other_name, b) in combinations(files.items(), 2):
+        overlap_s = min(a.gps_s[-1], b.gps_s[-1]) - max(a.gps_s[0], b.gps_s[0])
+        if overlap_s <= 0 or not np.isin(np.unique(a.sat), b.sat).any():
+            continue
+        start_s = max(a.gps_s[0], b.gps_s[0])
+        first_m = [seen.pseudorange_m[seen.gps_s == start_s] for seen in (a, b)]
+        if len(np.intersect1d(*first_m)) <= min(map(len, first_m)) / 2:
+            raise NavestError(
+                f'{name} and {other_name} cover the same time and differ, as those of a rover and '
+                'its base do. Keep the observations of one receiver in the folder.'
+            )

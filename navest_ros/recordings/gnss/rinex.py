@@ -2,13 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from datetime import date
 
 from navest_ros.errors import NavestError
-from navest_ros.gnss.timescales import DAY_S
+from navest_ros.recordings.gnss.fixes import day_s
 
 _FIRST_LABEL = b'RINEX VERSION / TYPE'
-_UNIX_DAY = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
@@ -63,5 +61,4 @@ def calendar_s(text: bytes) -> float:
         year += 1900 if year >= 80 else 2000
     if not (0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= (second := float(last)) < 61):
         raise ValueError(text)
-    days = date(min(year, 9999), min(month, 13), min(day, 32)).toordinal() - _UNIX_DAY
-    return days * DAY_S + hour * 3600 + minute * 60 + second
+    return day_s(year, month, day) + hour * 3600 + minute * 60 + second

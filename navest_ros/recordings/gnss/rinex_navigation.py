@@ -13,6 +13,7 @@ from navest_ros.gnss.ephemeris import (
     beidou_delays,
     galileo_delays,
     gps_delays,
+    is_gps_healthy,
 )
 from navest_ros.gnss.timescales import BEIDOU_LAG_S, gps_from_utc, nearest_with
 from navest_ros.recordings.gnss.rinex import Rinex, calendar_s
@@ -20,7 +21,6 @@ from navest_ros.recordings.gnss.rinex import Rinex, calendar_s
 _WIDTH = 19
 _LEGACY_MESSAGES = (b'LNAV', b'INAV', b'FNAV', b'D1', b'D2', b'FDMA')
 _FROM_FNAV, _CLOCK_OF_E5A = 0x002, 0x100  # in Galileo's "data sources"
-_QZSS_L1_HEALTH = 0x20  # the other bits speak of signals that a satellite may not send at all
 
 
 def _number(text: bytes) -> float:
@@ -75,8 +75,7 @@ def _kepler(sat: int, toc_s: float, n: list[float]) -> Ephemeris:
         delays_s = beidou_delays(first_delay_s, second_delay_s)
     else:
         delays_s = gps_delays(first_delay_s)
-        if system == systems.QZSS:
-            healthy = not int(health) & _QZSS_L1_HEALTH
+        healthy = is_gps_healthy(sat, int(health))
     return Ephemeris(
         sat,
         nearest_with(orbit.toe_of_week, toc_s) + lag_s,
