@@ -1,8 +1,8 @@
 """What the magnetometer says: north, its own hard iron and delay, and when not to listen.
 
 In n it should read field + disturbance + R_nb iron. The disturbance is small and changes as the
-device moves. Anything larger is refused, and while it lasts a least-squares fit asks whether
-the iron on the device has changed, or the field around it.
+device moves. Anything larger is refused, and field_fit.py is asked whether the iron on the device
+has changed, or the field around it.
 """
 
 import math
@@ -20,6 +20,7 @@ from navest_ros.inertial.ahrs.algebra import (
     scaled,
     take,
 )
+from navest_ros.inertial.ahrs.field_fit import extend_fit, solve_fit
 from navest_ros.inertial.ahrs.kalman import absorb_error, blank_row, reopen, update
 from navest_ros.inertial.ahrs.offsets import release
 from navest_ros.inertial.ahrs.state import (
@@ -43,10 +44,9 @@ TURNING_NOISE = 0.012  # s: soft iron, misalignment and timing count for more in
 GATE = 16.0  # chi-square, 3 degrees of freedom
 CLEAN_S = 1.0  # the field must be right for this long before it is trusted again
 
-FIT_MEMORY_S = 3.0
 FIT_S = 2.0
 FIT_TURN = 0.3  # 3 - |mean R|²: enough of a turn to tell iron from field
-NEW_IRON_AND_FIELD_S = 10.0
+NEW_IRON_AND_FIELD_S = 5.0
 MAX_MISFIT = 0.05  # of the field, rms an axis
 NEW_FIELD_TURNING_S = 20.0  # a new field is believed after this, if it holds as the device turns
 NEW_FIELD_S = 90.0  # and after this in any case
@@ -109,13 +109,15 @@ def adopt_field(state: Record, sums: Record, kalman: Record) -> None:
     put(kalman.x, FIELD, _measured(sums, kalman))
     put(kalman.x, DISTURBANCE, (0.0, 0.0, 0.0))
     reopen(kalman, FIELD, 3, dot(take(kalman.x, FIELD), take(kalman.x, FIELD)))
-    state.disturbed, state.disturbed_s = 0, 0.0
+    put(state.last_residual, 0, (0.0, 0.0, 0.0))
+    state.disturbed, state.disturbed_s, state.fit_s, state.unevenness = 0, 0.0, 0.0, 0.0
 
 
 @kernel
-def _disturbance_variance(state: Record) -> float:
+def _disturbance_variance(state: Record, kalman: Record) -> float:
     # Twice what is seen, since the filter has already absorbed a part.
-    return DISTURBANCE_SD**2 + 2 * state.unevenness
+    field = take(kalman.x, FIELD)
+    return (DISTURBANCE_SD**2 + 2 * state.unevenness) * dot(field, field)
 
 
 @kernel
@@ -130,7 +132,7 @@ def let_disturbance_wander(state: Record, sums: Record, kalman: Record) -> None:
         for j in range(ALL_STATES):
             p[i, j] *= decay
             p[j, i] *= decay
-        p[i, i] += (1 - decay * decay) * _disturbance_variance(state)
+        p[i, i] += (1 - decay * decay) * _disturbance_variance(state, kalman)
     kalman.disturbance_decay = decay
 
 
@@ -153,7 +155,7 @@ def fuse_field(state: Record, sums: Record, kalman: Record, since_s: float) -> N
     test = 0.0
     for axis in range(3):
         h = _fill_jacobian(sums, kalman, axis)
-        variance = noise + _disturbance_variance(state)
+        variance = noise + _disturbance_variance(state, kalman)
         for i in range(ALL_STATES):
             if h[i] != 0.0:
                 for j in range(ALL_STATES):
@@ -161,78 +163,71 @@ def fuse_field(state: Record, sums: Record, kalman: Record, since_s: float) -> N
         test += residual[axis] ** 2 / variance
 
     if test > GATE:
+        if not state.disturbed and state.confirmed:
+            state.fit_s = 0.0
         state.disturbed, state.clean_s = 1, 0.0
     else:
         state.clean_s += since_s
         if state.clean_s >= CLEAN_S:
             state.disturbed, state.disturbed_s = 0, 0.0
     if state.disturbed:
-        _explain_disturbance(state, sums, kalman, residual, since_s)
-        return
-    excess = min(max(dot(residual, residual) / 3 - noise, 0.0), MAX_MISFIT**2)
-    state.unevenness += since_s / (UNEVENNESS_S + since_s) * (excess - state.unevenness)
-    for axis in range(3):
-        _fill_jacobian(sums, kalman, axis)[DISTURBANCE + axis] = 1.0
-        update(kalman, residual[axis] - kalman.x[DISTURBANCE + axis], noise)
-    absorb_error(kalman)
-    kalman.x[MAG_DELAY] = min(max(kalman.x[MAG_DELAY], -MAX_DELAY_S), MAX_DELAY_S)
+        state.disturbed_s += since_s
+    else:
+        excess = max(dot(residual, residual) / 3 - noise, 0.0) / (strength + 1e-12)
+        share = since_s / (UNEVENNESS_S + since_s)
+        state.unevenness += share * (min(excess, MAX_MISFIT**2) - state.unevenness)
+        for axis in range(3):
+            _fill_jacobian(sums, kalman, axis)[DISTURBANCE + axis] = 1.0
+            update(kalman, residual[axis] - kalman.x[DISTURBANCE + axis], noise)
+        absorb_error(kalman)
+        kalman.x[MAG_DELAY] = min(max(kalman.x[MAG_DELAY], -MAX_DELAY_S), MAX_DELAY_S)
+    if kalman.running:
+        _heed_fit(state, sums, kalman, since_s)
 
 
 @kernel
-def _explain_disturbance(
-    state: Record, sums: Record, kalman: Record, residual: Vector, since_s: float
-) -> None:
-    """Fit residual = change of field + R_nb change of iron, and adopt a fit that holds."""
-    fit = state.fit
-    keep = 0.0 if state.disturbed_s == 0.0 else FIT_MEMORY_S / (FIT_MEMORY_S + since_s)
-    state.disturbed_s += since_s
-    row = kalman.work[0]
-    for axis in range(3):
-        h = _fill_jacobian(sums, kalman, axis)
-        put(row, 0, take(h, FIELD))
-        put(row, 3, take(h, IRON))
-        row[6] = residual[axis]
-        for i in range(7):
-            for j in range(7):
-                fit[i, j] = (keep if axis == 0 else 1.0) * fit[i, j] + (1 - keep) * row[i] * row[j]
-    if state.disturbed_s < FIT_S:
+def _heed_fit(state: Record, sums: Record, kalman: Record, since_s: float) -> None:
+    """Adopt other iron, another field or both, where they explain the last few turns."""
+    extend_fit(state, sums, since_s)
+    if state.fit_s < FIT_S:
         return
-
-    # Gauss-Jordan. The ridge leaves the iron as it is along any axis that has not turned.
-    a = kalman.work
-    for i in range(7):
-        for j in range(7):
-            a[i, j] = fit[i, j] + (1e-3 if i == j and 3 <= i < 6 else 0.0)
-    turned = 0.0
-    for k in range(6):
-        pivot = a[k, k]
-        turned += pivot if k >= 3 else 0.0
-        for j in range(7):
-            a[k, j] /= pivot
-        for i in range(7):
-            factor = a[i, k] if i != k else 0.0
-            for j in range(7):
-                a[i, j] -= factor * a[k, j]
-    field_change, iron_change = (a[0, 6], a[1, 6], a[2, 6]), (a[3, 6], a[4, 6], a[5, 6])
-    field = take(kalman.x, FIELD)
-    new_field = add(field, field_change, 1.0)
-    tolerance = MAX_MISFIT**2 * dot(new_field, new_field)
-    if a[6, 6] > 3 * (tolerance + state.field_noise):
+    field_g, iron, misfit, turned = solve_fit(state, kalman)
+    tolerance = MAX_MISFIT**2 * dot(field_g, field_g)
+    if misfit > 3 * (tolerance + min(state.field_noise, 4 * tolerance)):
+        state.fit_s = 0.0
         return
+    field_change = add(rotate(quaternion(kalman.q_ng), field_g), take(kalman.x, FIELD), -1.0)
+    iron_change = add(iron, take(kalman.x, IRON), -1.0)
+    field_moved, iron_moved = dot(field_change, field_change), dot(iron_change, iron_change)
     has_turned = turned > FIT_TURN
-    iron_moved = has_turned and dot(iron_change, iron_change) > max(tolerance, 4 * a[6, 6])
-    field_stayed = dot(field_change, field_change) < 4 * tolerance
-    if iron_moved and (field_stayed or state.disturbed_s > NEW_IRON_AND_FIELD_S):
-        iron = add(take(kalman.x, IRON), iron_change, 1.0)
-        if not kalman.released:
-            release(state, kalman)
-        put(kalman.x, IRON, iron)
-        reopen(kalman, IRON, 3, 4 * tolerance + 0.1 * dot(iron_change, iron_change))
+    if state.disturbed:
+        new_iron = has_turned and iron_moved > max(tolerance, 4 * misfit)
+    else:  # in a slow turn, much iron bends the heading without ever failing the gate
+        new_iron = has_turned and iron_moved > 4 * max(tolerance, misfit) and not state.confirmed
+        state.confirmed |= has_turned and iron_moved + field_moved < tolerance
+
+    iron_variance = 4 * tolerance + 0.1 * iron_moved
+    if new_iron and state.disturbed and field_moved < min(4 * tolerance, 0.25 * iron_moved):
+        set_iron(state, kalman, iron, iron_variance)
         state.iron_changes += 1
-        state.disturbed, state.disturbed_s = 0, 0.0
-        if field_stayed:
-            return
-    elif state.disturbed_s < (NEW_FIELD_TURNING_S if has_turned else NEW_FIELD_S):
+        state.disturbed, state.disturbed_s, state.confirmed = 0, 0.0, 1
         return
+    # An uneven field can pass for iron where place and attitude go together, so this takes more.
+    beyond_doubt = turned > 2 * FIT_TURN and iron_moved > 9 * max(tolerance, 4 * misfit)
+    if new_iron and beyond_doubt and state.fit_s > NEW_IRON_AND_FIELD_S:
+        set_iron(state, kalman, iron, iron_variance)
+    elif min(state.disturbed_s, state.fit_s) < (NEW_FIELD_TURNING_S if has_turned else NEW_FIELD_S):
+        return
+    # The old field may have misled the other states too, so the whole filter starts again.
+    kalman.running = 0
     state.field_changes += 1
-    adopt_field(state, sums, kalman)
+    if has_turned and not state.confirmed:
+        state.north_from_t = state.t
+
+
+@kernel
+def set_iron(state: Record, kalman: Record, iron: Vector, variance: float) -> None:
+    if not kalman.released:
+        release(state, kalman)
+    put(kalman.x, IRON, iron)
+    reopen(kalman, IRON, 3, variance)

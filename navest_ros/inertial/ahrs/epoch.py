@@ -6,16 +6,18 @@ magnetometer does can reach the tilt.
 
 import math
 
-from navest_ros.inertial.ahrs.algebra import put, quaternion
+from navest_ros.inertial.ahrs.algebra import dot, put, quaternion, take
 from navest_ros.inertial.ahrs.compass import (
     adopt_field,
     field_turns,
     fuse_field,
     let_disturbance_wander,
+    set_iron,
 )
 from navest_ros.inertial.ahrs.kalman import absorb_error, predict, reopen
 from navest_ros.inertial.ahrs.motion import (
     LEVELLING_S,
+    SETTLED_TILT,
     add_process_noise,
     fuse_position,
     level,
@@ -29,6 +31,7 @@ from navest_ros.inertial.ahrs.state import (
     ALL_STATES,
     ANGLE,
     INERTIAL_STATES,
+    IRON,
     NINE_AXIS,
     OUT_DISTURBED,
     SIX_AXIS,
@@ -39,8 +42,7 @@ from navest_ros.jit import kernel
 MAX_LOST_ANGLE = 0.35  # rad; beyond it the error is no longer linear, and tilt starts afresh
 BLIND_RATE = 0.1  # rad/s
 BLIND_S = 0.2
-SETTLED_TILT = 0.05  # rad; the field's direction is fixed only once tilt is known this well
-SETTLING_S = 8.0  # or after this
+SETTLING_S = 8.0  # the field's direction is fixed once tilt has settled, or after this
 
 
 @kernel
@@ -108,6 +110,10 @@ def _lose_angle(state: Record, sums: Record) -> float:
 
 @kernel
 def _start_nine_axis(state: Record, sums: Record, six: Record, nine: Record) -> None:
+    iron, iron_variance = take(nine.x, IRON), 0.0
+    if nine.released:  # what is known of the iron is kept
+        iron_variance = nine.p[IRON, IRON] + nine.p[IRON + 1, IRON + 1] + nine.p[IRON + 2, IRON + 2]
+    put(nine.x, IRON, (0.0, 0.0, 0.0))
     put(nine.q_ng, 0, quaternion(six.q_ng))
     for i in range(ALL_STATES):
         if i < INERTIAL_STATES:
@@ -118,6 +124,8 @@ def _start_nine_axis(state: Record, sums: Record, six: Record, nine: Record) -> 
             held = is_offset(i) and not six.released
             nine.p[i, i] = state.prior[i] * (HELD_SHARE if held else 1.0)
     nine.states, nine.updates, nine.released = ALL_STATES, 0, six.released
+    if iron_variance > 0.0:
+        set_iron(state, nine, iron, min(iron_variance, dot(iron, iron)))
     adopt_field(state, sums, nine)
     settled = six.p[ANGLE, ANGLE] < SETTLED_TILT**2 or state.levelled_s > SETTLING_S
     nine.running = six.running and settled

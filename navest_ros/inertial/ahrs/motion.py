@@ -34,10 +34,12 @@ from navest_ros.inertial.ahrs.state import (
 from navest_ros.jit import kernel
 
 LEVELLING_S = 1.0  # tilt starts as the mean force over this time
+LONGEST_EPOCH_S = 0.25  # a gap counts for no more in that mean
 
 STAGE_S = 1.0  # time constant of each low-pass stage
 RISE_S, FADE_S = 0.25, 15.0  # how fast the strength of the motion is raised, and forgotten
-UNKNOWN_ENERGY = 1.0  # m²/s⁴
+UNKNOWN_ENERGY, UNSETTLED_ENERGY = 1.0, 0.3  # m²/s⁴
+SETTLED_TILT = 0.05  # rad
 
 # Noise densities for each unit of acceleration energy after the first, third and fourth stage.
 SHAKING = 0.4  # s⁵: of position about its mean
@@ -60,14 +62,14 @@ def watch_motion(state: Record, sums: Record, six_axis: Record) -> None:
     They run in g, so that a correction of tilt acts on their whole memory at once.
     """
     dt = sums.duration_s
-    state.levelled_s += dt
+    state.levelled_s += min(dt, LONGEST_EPOCH_S)
     levelling = state.levelled_s <= LEVELLING_S
     bias_g = combine(sums.axes, take(six_axis.x, ACCEL_BIAS))
     force_g = scaled(add(take(sums.force, 0), bias_g, -1.0), 1 / dt)
     for stage in range(4):
         share = dt / (STAGE_S + dt)
         if levelling:
-            share = dt / state.levelled_s if stage == 0 else 1.0
+            share = min(dt, LONGEST_EPOCH_S) / state.levelled_s if stage == 0 else 1.0
         force_g = approach(state.force_stages, 3 * stage, force_g, share)
         force_n = rotate(quaternion(six_axis.q_ng), force_g)
         energy = force_n[0] ** 2 + force_n[1] ** 2
@@ -77,6 +79,9 @@ def watch_motion(state: Record, sums: Record, six_axis: Record) -> None:
             fade_s = CALM_S if state.steady_s > REST_S else FADE_S
             time_s = RISE_S if energy > state.energy[stage] else fade_s
             state.energy[stage] += dt / (time_s + dt) * (energy - state.energy[stage])
+        # While tilt is this unsure, a slow push is mostly its error, and must not shield itself.
+        if stage >= 2 and six_axis.p[ANGLE, ANGLE] > SETTLED_TILT**2:
+            state.energy[stage] = min(state.energy[stage], UNSETTLED_ENERGY)
 
 
 @kernel

@@ -9,12 +9,14 @@ import math
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.inertial.ahrs.kalman import absorb_error
+from navest_ros.inertial.ahrs.algebra import add, dot, put, quaternion, take
+from navest_ros.inertial.ahrs.kalman import absorb_error, correct_attitude
 from navest_ros.inertial.ahrs.output import complete, heading_offset, summarise
 from navest_ros.inertial.ahrs.state import (
     ALL_STATES,
     ANGLE,
     DISTURBANCE,
+    GYRO_BIAS,
     INERTIAL_STATES,
     MOVING_STATES,
     OUT_COVARIANCE,
@@ -38,6 +40,7 @@ def smooth_epochs(states: Record, backs: Record, tape: Record, summaries: Array)
         six, nine = tape[2 * k], tape[2 * k + 1]
         for index in range(2):
             _smooth(tape[2 * k + index], backs[index], work)
+        nine.running &= nine.t > state.north_from_t
         has_north = nine.running == 1
         if has_north:
             later.heading = heading_offset(state, six, nine)
@@ -59,8 +62,9 @@ def _smooth(kalman: Record, back: Record, work: Array) -> None:
             adjoint[i] = 0.0
             for j in range(ALL_STATES):
                 information[i, j] = 0.0
-        for i in range(4 * back.linked):
-            kalman.q_ng[i] = back.q_ng[i]
+        if back.linked:
+            _carry_back(kalman, back)
+            _link(kalman, back)
         back.released = 0
         return
 
@@ -80,11 +84,33 @@ def _smooth(kalman: Record, back: Record, work: Array) -> None:
                 p[i, j] -= factor * work[0, m, j]
     absorb_error(kalman)
     back.released = kalman.released = back.released | kalman.released
-    back.linked = 1
-    for i in range(4):
-        back.q_ng[i] = kalman.q_ng[i]
+    _link(kalman, back)
     _through_updates(kalman, back, work[0, 0])
     _through_transition(kalman, back)
+
+
+@kernel
+def _link(kalman: Record, back: Record) -> None:
+    back.linked = 1
+    put(back.q_ng, 0, quaternion(kalman.q_ng))
+    for i in range(3):
+        back.bias[i] = kalman.x[GYRO_BIAS + i]
+        for j in range(3):
+            back.bias_effect[i, j] = kalman.transition[ANGLE + i, GYRO_BIAS + j]
+
+
+@kernel
+def _carry_back(kalman: Record, back: Record) -> None:
+    """Take the next epoch's attitude, less the drift that this one's gyro bias caused."""
+    excess, effect = add(take(kalman.x, GYRO_BIAS), take(back.bias, 0), -1.0), back.bias_effect
+    undone = (
+        dot(take(effect[0], 0), excess),
+        dot(take(effect[1], 0), excess),
+        dot(take(effect[2], 0), excess),
+    )
+    put(kalman.q_ng, 0, quaternion(back.q_ng))
+    correct_attitude(kalman, undone)
+    put(kalman.x, GYRO_BIAS, take(back.bias, 0))
 
 
 @kernel

@@ -81,8 +81,7 @@ def run_samples(
             field = mag[used, 1], mag[used, 2], mag[used, 3]
             _add_field(state, sums, filters[NINE_AXIS], mag[used, 0], field)
             used += 1
-        first_field = sums.fields > 0.0 and filters[NINE_AXIS].states == 0
-        if sums.duration_s >= EPOCH_S or state.epochs == 0 or first_field:
+        if sums.duration_s >= EPOCH_S or state.epochs == 0:
             put(state.q_gb, 0, unit(quaternion(state.q_gb)))
             close_epoch(state, sums, filters)
             for i in range(len(flat_sums)):

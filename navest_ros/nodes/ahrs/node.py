@@ -36,6 +36,7 @@ _UPRIGHT_COSINE = math.cos(math.radians(45))
 class AhrsNode(BaseNode):
     _ahrs: Ahrs
     _in_use: Settings
+    _lag_t: float
     _status: AhrsStatus | None  # at the last diagnostics
 
     def __init__(self, settings: Settings) -> None:
