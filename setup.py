@@ -33,11 +33,13 @@ setup(
         'click>=8.0',
         'jinja2>=3.0',
         'numpy>=1.21',
+        'pyserial>=3.5',
         'pyyaml>=5.4',
         'rich>=11',
         'scipy>=1.8',
         'transforms3d>=0.3.1',
         # The nodes run without these, so package.xml leaves them out.
+        'hatanaka>=2.8; platform_machine == "x86_64"',  # it has no other wheels
         'numba>=0.59',
         'pygeomag>=1.1',
         'rosbags>=0.11',

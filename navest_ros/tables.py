@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from navest_ros.arrays import Array
 
@@ -50,3 +53,11 @@ def length(table: Table) -> int:
 def rows(table: Table) -> Iterator[Row]:
     for values in zip(*(column.tolist() for column in table.values()), strict=True):
         yield dict(zip(table, values, strict=True))
+
+
+def by_time(table: Table) -> Iterator[Row]:
+    """The rows that share a time, as one: `t` is a number, and the other values are columns."""
+    t = table.get('t', np.empty(0))
+    edges = np.flatnonzero(np.diff(t, prepend=-np.inf, append=np.inf)).tolist()
+    for start, end in pairwise(edges):
+        yield {name: column[start:end] for name, column in table.items()} | {'t': float(t[start])}

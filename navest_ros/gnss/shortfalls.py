@@ -11,6 +11,7 @@ _WORDS = {
     UNHEALTHY: ('an ephemeris that says "unhealthy"', ''),
 }
 SUPPLY_FILE = 'Give a folder that also holds a RINEX navigation file of that day.'
+SUPPLY_DRIVER = 'Record the subframe topic too; each ephemeris takes 30 s of clear sky.'
 SUPPLY_STREAM = (
     'A receiver needs UBX-RXM-SFRBX enabled and 30 s of clear sky to decode them; offline, a '
     'RINEX navigation file in the folder serves too.'

@@ -9,6 +9,7 @@ __all__ = ['NODES', 'require_ros']
 # By name: the module and class, and what it does. Each also has an executable in scripts/.
 NODES = {
     'ahrs': ('ahrs.AhrsNode', 'Attitude from an IMU, with or without a magnetometer.'),
+    'gnss': ('gnss.GnssNode', 'Satellites and fixes from the raw data of a u-blox receiver.'),
     'imu_calibration': ('imu_calibration.CalibrationNode', 'Calibrate and correct an IMU.'),
     'ins': ('ins.InsNode', 'Position, velocity and attitude from an IMU and its aids.'),
     'simulator': ('simulator.SimulatorNode', 'Sensor topics, truth and /clock of a scenario.'),

@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from math import nan
 from typing import Any, NamedTuple
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, NavSatStatus
+from sensor_msgs.msg import (
+    FluidPressure,
+    Imu,
+    MagneticField,
+    NavSatFix,
+    NavSatStatus,
+    PointCloud2,
+    PointField,
+)
 
+from navest_ros.recordings.point_table import cloud_fields
 from navest_ros.settings import Settings
 from navest_ros.tables import Row
 
@@ -96,6 +106,13 @@ def _start(message: PoseWithCovarianceStamped, row: Row) -> None:
     _pose(message, {**row, **attitude, 'sd_angle': row['sd_yaw']})
 
 
+def _points(message: PointCloud2, rows: Row, *, earth_fixed: bool = False) -> None:
+    """`rows` is as `tables.by_time` gives them."""
+    table = {name: column for name, column in rows.items() if name != 't'}
+    for name, value in cloud_fields(table, PointField, earth_fixed=earth_fixed).items():
+        setattr(message, name, value)
+
+
 def _truth(message: Odometry, row: Row) -> None:
     _pose(message, row)
     if math.isfinite(sum(_get(row, 'vx vy vz qx qy qz qw'))):
@@ -146,6 +163,9 @@ CHANNELS = {
     'mag': Channel('imu/mag', MagneticField, _mag, _mag_frame),
     'fix': Channel('gps/fix', NavSatFix, _fix, _gnss_frame),
     'velocity': Channel('gps/vel', TwistWithCovarianceStamped, _velocity, _gnss_frame),
+    'satellites': Channel(
+        'gnss/satellites', PointCloud2, partial(_points, earth_fixed=True), _gnss_frame
+    ),
     'heading': Channel('gps/heading', Imu, _heading, _base_frame),
     'pressure': Channel('pressure', FluidPressure, _pressure, _base_frame),
     'odom': Channel('odom', Odometry, _odom, _odom_frame),

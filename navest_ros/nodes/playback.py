@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
 
 from navest_ros.errors import NavestError
 from navest_ros.geometry.map_frame import MapFrame
@@ -16,7 +17,7 @@ from navest_ros.nodes import tf
 from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.messages import CHANNELS, message_from_row, to_stamp
 from navest_ros.settings import Settings
-from navest_ros.tables import Row, Table, length, rows
+from navest_ros.tables import Row, Table, by_time, length, rows
 
 _TICK_S = 0.005
 _BURST = 100  # messages a tick; beyond that, playback slows down rather than flood its readers
@@ -76,12 +77,13 @@ class PlaybackNode(BaseNode):
     def _play(self) -> None:
         now_s = time.monotonic()
         elapsed_s, self._ticked_s = now_s - self._ticked_s, now_s
-        if self._start_s == math.inf:
-            if any(p.get_subscription_count() for n, p in self._topics.items() if n != 'truth'):
-                self._start_s = now_s + _MATCHING_S
-        elif now_s >= self._start_s:
+        if now_s >= self._start_s:
             until_t = min(self._t + elapsed_s * self.settings.playback.rate, self.hold_at_t)
             self._play_until(max(until_t, self._t))
+            return
+        self._clock_topic.publish(Clock(clock=to_stamp(self._t)))
+        if any(p.get_subscription_count() for n, p in self._topics.items() if n != 'truth'):
+            self._start_s = min(self._start_s, now_s + _MATCHING_S)
 
     def _play_until(self, t: float) -> None:
         due: list[tuple[str, Row]] = []
@@ -103,6 +105,7 @@ class PlaybackNode(BaseNode):
         mountings = {
             'imu': (settings.imu.position, settings.imu.rotation_deg),
             'fix': (settings.gnss.lever_arm, None),
+            'satellites': (None if 'fix' in self._tables else settings.gnss.lever_arm, None),
             'mag': (None, settings.mag.rotation_deg),
         }
         transforms = [
@@ -140,6 +143,9 @@ def _playable(tables: Mapping[str, Table], settings: Settings) -> dict[str, Tabl
 
 
 def _entries(name: str, table: Table) -> Iterator[tuple[str, Row]]:
+    if CHANNELS[name].message_type is PointCloud2:
+        yield from ((name, epoch) for epoch in by_time(table))
+        return
     for start in range(0, length(table), _CHUNK_ROWS):
         chunk = {key: column[start : start + _CHUNK_ROWS] for key, column in table.items()}
         yield from ((name, row) for row in rows(chunk))

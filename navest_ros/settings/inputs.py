@@ -17,6 +17,7 @@ class TopicSettings:
     mag: str = _topic('the magnetometer')
     fix: str = _topic('the GNSS fixes')
     velocity: str = _topic('the GNSS velocity', 'found by type and name')
+    satellites: str = _topic('the satellites table, or the RAWX of a u-blox driver')
     heading: str = _topic('the dual-antenna heading', 'found by type and name')
     pressure: str = _topic('the barometer')
     odom: str = _topic('the wheel odometry')

@@ -22,7 +22,7 @@ from navest_ros.nodes.ins.outputs import Outputs
 from navest_ros.nodes.messages import CHANNELS, to_stamp
 from navest_ros.nodes.stamps import StampWatch
 from navest_ros.nodes.thermometer import Thermometer
-from navest_ros.recordings.messages import driver_fault, row_from_message, stamp_s
+from navest_ros.recordings.messages import driver_fault, rows_from_message, stamp_s
 from navest_ros.recordings.transforms import plain_frame
 from navest_ros.settings import Settings
 from navest_ros.tables import Row
@@ -32,6 +32,7 @@ _INPUTS: dict[str, tuple[type, ...]] = {
     'imu': (),
     'fix': (),
     'velocity': (TwistStamped,),
+    'satellites': (),
     'heading': (QuaternionStamped,),
     'mag': (),
     'odom': (),
@@ -66,9 +67,12 @@ class InsNode(BaseNode):
         self._recent: deque[tuple[str, Row]] = deque(maxlen=_QUEUE_LENGTH)
         self._origin: tuple[float, float, float] | None = None  # as published
         self._restart(keep_origin=False)
-        self._pacer = self.navigator.motion_table or 'fix'
+        self._pacer = self.navigator.motion_table or (
+            'satellites' if self.settings.coupling == 'tight' else 'fix'
+        )
         # Fixes may stay away for long; an IMU or an odometer that does has left a hole.
-        self._stamps: StampWatch[Row] = StampWatch(math.inf if self._pacer == 'fix' else _HOLE_S)
+        hole_s = _HOLE_S if self.navigator.motion_table else math.inf
+        self._stamps: StampWatch[list[Row]] = StampWatch(hole_s)
         self._unstamped: set[str] = set()
         self._start: Row | None = None
         self._published_t = -math.inf
@@ -119,32 +123,32 @@ class InsNode(BaseNode):
         return state, findings, _figures(status)
 
     def _receive(self, name: str, message: Any) -> None:
-        row = self._row(name, message)
-        self._mountings.see(name, message.header.frame_id)
-        if name == self._pacer:
-            jump_s, rows = self._stamps.admit(row['t'], row)
+        rows = self._rows(name, message)
+        self._mountings.see('fix' if name == 'satellites' else name, message.header.frame_id)
+        if name == self._pacer and rows:
+            jump_s, admitted = self._stamps.admit(rows[0]['t'], rows)
             if jump_s:
                 self._time_jumped(jump_s)
-            for admitted in rows:
-                self._add(name, admitted)
-        elif name == 'start':
-            self._set_pose(row, plain_frame(message.header.frame_id))
-        else:
-            self._add(name, row)
+            rows = [row for of_message in admitted for row in of_message]
+        for row in rows:
+            if name == 'start':
+                self._set_pose(row, plain_frame(message.header.frame_id))
+            else:
+                self._add(name, row)
         if name == self._pacer or not self.navigator.motion_table:
             self._publish(message)
 
-    def _row(self, name: str, message: Any) -> Row:
+    def _rows(self, name: str, message: Any) -> list[Row]:
         # A simulated clock may start at zero, so it takes two zeros in a row to be a fault.
         zero = stamp_s(message) == 0
         stuck = zero and name in self._unstamped
         (self._unstamped.add if zero else self._unstamped.discard)(name)
         if (stuck or (name == 'fix' and not zero)) and (fault := driver_fault(message)):
             self.note('warning', CHANNELS[name].topic, f'On {self._sources[name].topic}, {fault}')
-        row = row_from_message(name, message, self.settings, self.now_s() if stuck else 0.0)
+        rows = rows_from_message(name, message, self.settings, self.now_s() if stuck else 0.0)
         if name == 'imu':
-            row = self._thermometer.added_to(row)
-        return self._calibration.correct_row(name, row)
+            rows = [self._thermometer.added_to(row) for row in rows]
+        return [self._calibration.correct_row(name, row) for row in rows]
 
     def _add(self, name: str, row: Row) -> None:
         if self._start and name == self._pacer:

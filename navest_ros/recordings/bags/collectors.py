@@ -4,6 +4,7 @@ import math
 import struct
 from array import array
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,10 @@ class Collector:
         self._faults: Counter[str] = Counter()
         self._columns: dict[str, Any] = {}
         self._text = TABLES[table_name].text
+
+    def companions(self, topics: Iterable[Topic]) -> list['Collector']:
+        """Collectors for those of `topics` that this one needs beside its own."""
+        return []
 
     def add(self, data: bytes, received_s: float, decoder: Decoder) -> None:
         if message := self._decoded(data, received_s, decoder):

@@ -13,6 +13,8 @@ from navest_ros.recordings.bags.collectors import Collector, ImuCollector
 from navest_ros.recordings.bags.scanning import Topic
 from navest_ros.recordings.bags.storage import BagFile, Decoder
 from navest_ros.recordings.bags.topics import choose_topics, listing, short_type, unused_inputs
+from navest_ros.recordings.bags.ublox import RawCollector
+from navest_ros.recordings.gnss.drivers import OBSERVATION_TYPES
 from navest_ros.recordings.recording import Recording
 from navest_ros.recordings.transforms import TransformTree, failed_lookups, with_mountings
 from navest_ros.settings import Settings
@@ -38,12 +40,10 @@ def read_bags(paths: list[Path], recording: Recording) -> None:
                 f'{recording.path} has no topic to navigate by. Record Imu and NavSatFix, or '
                 f'name one of these in a topics setting: {listing(list(counts))}.'
             )
-        collectors = {
-            name: (ImuCollector if name == 'imu' else Collector)(name, topic, recording.settings)
-            for name, topic in chosen.items()
-        }
+        collectors = {n: _collector(n, topic, recording.settings) for n, topic in chosen.items()}
+        companions = [other for c in collectors.values() for other in c.companions(counts)]
         for file in files:
-            _collect(file, list(collectors.values()), tree)
+            _collect(file, [*collectors.values(), *companions], tree)
 
     recording.notes += [
         f'{file.path.name} is cut short or damaged, and was read as far as it is whole.'
@@ -56,10 +56,18 @@ def read_bags(paths: list[Path], recording: Recording) -> None:
         if name not in recording.tables:
             recording.frames[name] = collector.frame
         recording.add(name, collector.table(recording.notes), collector.topic.name)
+    if antenna := recording.frames.get('satellites'):
+        recording.frames.setdefault('fix', antenna)
     base_frame = recording.settings.input.base_frame
     recording.notes += failed_lookups(recording.settings, tree, base_frame, recording.frames)
     recording.settings = with_mountings(recording.settings, tree, base_frame, recording.frames)
     recording.notes += _doubts(collectors, recording.settings)
+
+
+def _collector(table_name: str, topic: Topic, settings: Settings) -> Collector:
+    if topic.type in OBSERVATION_TYPES:
+        return RawCollector(topic, settings)
+    return (ImuCollector if table_name == 'imu' else Collector)(table_name, topic, settings)
 
 
 def _parts_in_order(paths: list[Path], recording: Recording) -> list[Path]:

@@ -19,6 +19,7 @@ from typing import Any
 from navest_ros.errors import NavestError
 from navest_ros.recordings.bags import scanning
 from navest_ros.recordings.bags.scanning import MCAP_MAGIC, ROS1_MAGIC, ZSTD_MAGIC, Entry, Topic
+from navest_ros.recordings.gnss.drivers import FIELDS as DRIVER_FIELDS
 from navest_ros.recordings.text import read_bytes
 
 _SQLITE_MAGIC = b'SQLite format 3\0'
@@ -161,7 +162,7 @@ class Decoder:
         store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
         if (name := 'tf2_msgs/msg/TFMessage') not in store.types:
             store.register(get_types_from_msg('geometry_msgs/TransformStamped[] transforms', name))
-        self.is_ros1 = is_ros1
+        self.is_ros1, self._store = is_ros1, store
         self._deserialise = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
 
     def message(self, topic: Topic, data: bytes) -> Any:
@@ -169,6 +170,14 @@ class Decoder:
         try:
             if not self.is_ros1 and data[:4] == ZSTD_MAGIC:
                 data = scanning.open_zstd(io.BytesIO(data)).read()
+            if topic.type in DRIVER_FIELDS and topic.type not in self._store.types:
+                self._learn_drivers()
             return self._deserialise(data, topic.type)
         except Exception:
             return None
+
+    def _learn_drivers(self) -> None:
+        from rosbags.typesys import get_types_from_msg
+
+        for name, fields in DRIVER_FIELDS.items():
+            self._store.register(get_types_from_msg(fields.replace(', ', '\n'), name))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from navest_ros.errors import NavestError
 from navest_ros.recordings.bags.scanning import Topic
+from navest_ros.recordings.gnss.drivers import OBSERVATION_TYPES
 from navest_ros.recordings.messages import message_types
 from navest_ros.settings import Settings
 
@@ -32,6 +33,7 @@ RULES = {
     'fix': Rule(never='origin|datum', prefers=('/gps/fix$', '/fix$')),
     # A twist is more often a command than a measurement.
     'velocity': Rule('gps|gnss|fix|navsat|ublox|^/vel$', 'cmd', ('/gps/vel$',)),
+    'satellites': Rule('satellites$|rxm_?raw', prefers=('/gnss/satellites$', 'satellites$')),
     'heading': Rule('heading', prefers=('/gps/heading$',)),
     'pressure': Rule(never='diff', prefers=('/pressure$',)),
     # The twist of visual, lidar and GNSS odometry is not that of wheels.
@@ -55,6 +57,8 @@ def _path(name: str) -> str:
 
 
 def _carries(topic: Topic, table_name: str) -> bool:
+    if topic.type in OBSERVATION_TYPES:
+        return table_name == 'satellites'
     standard = topic.type.startswith(('sensor_msgs/', 'geometry_msgs/', 'nav_msgs/'))
     return standard and short_type(topic) in message_types(table_name)
 

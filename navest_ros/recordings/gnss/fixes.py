@@ -3,11 +3,15 @@
 import math
 from collections.abc import Sequence
 from datetime import date
+from typing import cast
 
 import numpy as np
 
+from navest_ros.geometry.wgs84 import geodetic_from_ecef, rotation_enu_ecef
+from navest_ros.gnss import single_point
 from navest_ros.gnss.timescales import DAY_S
-from navest_ros.tables import TABLES, Row, Table
+from navest_ros.samples import SAMPLES_OF_ROW, Satellite
+from navest_ros.tables import TABLES, Row, Table, rows
 
 NO_FIX: Row = dict.fromkeys(TABLES['fix'].required + TABLES['fix'].optional, math.nan)
 _UNIX_DAY = date(1970, 1, 1).toordinal()
@@ -18,8 +22,25 @@ def day_s(year: int, month: int, day: int) -> float:
     return (date(min(year, 9999), min(month, 13), min(day, 32)).toordinal() - _UNIX_DAY) * DAY_S
 
 
-def fix_table(rows: Sequence[Row]) -> Table:
+def fix_table(fixes: Sequence[Row]) -> Table:
     """Without the optional columns that no row fills."""
-    table = {name: np.array([row[name] for row in rows], float) for name in NO_FIX}
+    table = {name: np.array([row[name] for row in fixes], float) for name in NO_FIX}
     required = TABLES['fix'].required
     return {n: column for n, column in table.items() if n in required or np.isfinite(column).any()}
+
+
+def single_point_row(epoch: Row) -> Row:
+    """The fix from one epoch of `satellites`, as `by_time` gives it."""
+    table = epoch | {'t': np.full(len(epoch['sat']), epoch['t'])}
+    samples = [sample for row in rows(table) for sample in SAMPLES_OF_ROW['satellites'](row)]
+    found = single_point(cast(list[Satellite], samples))
+    if found is None:
+        return NO_FIX | {'t': epoch['t']}
+    lat, lon, alt_m = map(float, geodetic_from_ecef(found.ecef_m))
+    rotation = rotation_enu_ecef(lat, lon)
+    sd_m = np.sqrt(np.diag(rotation @ found.covariance_m2 @ rotation.T))
+    values = [found.t, math.degrees(lat), math.degrees(lon), alt_m, *sd_m.tolist()]
+    if found.velocity_m_s is not None and found.velocity_covariance_m2_s2 is not None:
+        values += (rotation @ found.velocity_m_s).tolist()
+        values.append(math.sqrt(found.velocity_covariance_m2_s2.trace() / 3))
+    return NO_FIX | dict(zip(NO_FIX, values, strict=False))

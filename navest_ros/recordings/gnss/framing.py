@@ -19,7 +19,7 @@ def checksum(body: bytes) -> bytes:
 
 class Framer:
     def __init__(self) -> None:
-        self.frames = self.sentences = self.bad_checksums = 0
+        self.bad_checksums = 0
         self.cut_off = False
         self._rest = b''
 
@@ -31,7 +31,6 @@ class Framer:
             if found[0] != _SYNC:
                 if reduce(xor, found[1]) == int(found[2], 16):
                     messages.append((NMEA, found[1]))
-                    self.sentences += 1
                 else:
                     self.bad_checksums += 1
                 continue
@@ -44,7 +43,6 @@ class Framer:
                 self.cut_off = True
             elif size <= _LONGEST_PAYLOAD and checksum(data[at : end - 2]) == data[end - 2 : end]:
                 messages.append((data[at : at + 2], data[start + 6 : end - 2]))
-                self.frames += 1
                 at = end
             else:  # the length may be what is wrong, so the search goes on inside the frame
                 self.bad_checksums += 1

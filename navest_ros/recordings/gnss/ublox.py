@@ -76,9 +76,14 @@ class Receiver:
         self._fixes: list[Row] = []
         self._decoders: dict[int, Decoder] = {}
         self._waiting: deque[bytes] = deque(maxlen=_MOST_WAITING_SUBFRAMES)
-        self._gps_s = math.nan
+        self._gps_s = self._fix_t = math.nan
         # By system, satellite and sigId.
         self._lock_ms, self._subtracted = np.zeros((2, len(SYSTEMS), 100, 16), int)
+
+    @property
+    def latest_t(self) -> float:
+        """Of the newest epoch or, without raw observations, the newest fix; only for pacing."""
+        return self._fix_t if math.isnan(self._gps_s) else self._gps_s
 
     def feed(self, piece: bytes, *, last: bool = False) -> None:
         for kind, payload in self.framer.feed(piece, last=last):
@@ -108,6 +113,7 @@ class Receiver:
     def fixes(self) -> list[Row]:
         """Those since the last call, as rows of `fix`."""
         fixes, self._fixes = self._fixes, []
+        self._fix_t = fixes[-1]['t'] if fixes else self._fix_t
         return fixes
 
     def _add_epoch(self, payload: bytes) -> None:
@@ -189,9 +195,8 @@ class Receiver:
         """What is wrong with the stream so far."""
         framer, faults = self.framer, []
         if framer.bad_checksums:
-            total = framer.frames + framer.sentences + framer.bad_checksums
             faults.append(
-                f'{framer.bad_checksums} of {total} messages have a bad checksum and are left '
+                f'{framer.bad_checksums} messages have a bad checksum and are left '
                 'out. If they are many, raise the baud rate or check the cable.'
             )
         if self.malformed:
