@@ -108,6 +108,9 @@ class Motion(ABC):
         """Forget what a wrong heading may have spoilt."""
         self.shake(state, 1.0)
 
+    def refused(self, state: State) -> None:  # noqa: B027
+        """Take note that an outside sensor's sample was too far off to be fused."""
+
     def learn(self, state: State, correction: Array, explained: Array) -> None:  # noqa: B027
         """Take note of a correction by an outside sensor, and of the variances that it removed."""
 

@@ -1,19 +1,17 @@
 """Constant velocity as a motion model, for a body with no IMU and no odometry."""
 
-import math
-
 import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.rotations import quat_between
 from navest_ros.inertial.strapdown import TRACK_SIZE
+from navest_ros.navigation.motion.agility import Agility
 from navest_ros.navigation.motion.base import Motion, Point, carry_to_point
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 
 _START_SPEED_SD_M_S = 30.0
-# Root power density of the white acceleration [m/s^1.5]: where it starts, and its bounds.
-_AGILITY, _AGILITY_BOUNDS = 1.0, (0.003, 20.0)
-_CLIMB_SHARE = {'generic': 0.5, 'car': 0.1, 'planar': 0.0}
+_AGILITY = 1.0  # until learnt
+_CLIMB_SHARE = {'generic': 0.5, 'car': 0.2, 'planar': 0.0}
 _YAW_WALK_RAD = 0.5  # per root second
 
 
@@ -29,7 +27,7 @@ class ConstantVelocity(Motion):
         climb = _CLIMB_SHARE[self.settings.platform]
         state.add('velocity', np.zeros(3), _START_SPEED_SD_M_S * np.array([1.0, 1.0, climb]))
         state.add('attitude', np.zeros(3), 0.0)
-        state.memory.update(agility=_AGILITY, pull=np.zeros(3))
+        state.memory['agility'] = Agility(_AGILITY, state.t), Agility(climb * _AGILITY, state.t)
 
     def predict(self, state: State, t: float, first: int) -> None:
         dt, up = t - state.t, state.rotation_enu_map()[2]
@@ -37,9 +35,13 @@ class ConstantVelocity(Motion):
         transition[POSITION, VELOCITY] = dt * np.eye(3)
         mean[POSITION] += dt * mean[VELOCITY]
         upright = np.outer(up, up)
-        power = np.eye(3) - (1 - _CLIMB_SHARE[self.settings.platform] ** 2) * upright
+        (flat, climb), share = state.memory['agility'], _CLIMB_SHARE[self.settings.platform]
+        speed_m_s = float(np.linalg.norm(mean[VELOCITY]))
+        power = flat.power(speed_m_s) * (np.eye(3) - upright)
+        if share:
+            power += climb.power(share * speed_m_s) * upright
         spread = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-        noise[:6, :6] = np.kron(spread, state.memory['agility'] ** 2 * power)
+        noise[:6, :6] = np.kron(spread, power)
         if state.has_heading:
             noise[ATTITUDE, ATTITUDE] = min(_YAW_WALK_RAD**2 * dt, 1.0) * upright
             state.has_heading = state.yaw_sd() < 1.0
@@ -65,15 +67,26 @@ class ConstantVelocity(Motion):
 
     def shake(self, state: State, speed_m_s: float) -> None:
         super().shake(state, speed_m_s)
-        state.memory['agility'] = max(state.memory['agility'], _AGILITY)
+        self._rouse(state)
+
+    def refused(self, state: State) -> None:
+        self._rouse(state)
+
+    def _rouse(self, state: State) -> None:
+        if self.settings.learn_noise:
+            state.memory['agility'] = [
+                part.roused(state.t, 4.0) for part in state.memory['agility']
+            ]
 
     def learn(self, state: State, correction: Array, explained: Array) -> None:
-        """Velocity corrections that keep their direction ask for more noise; ones that
-        alternate, for less. A large one raises it at once, so that a manoeuvre is not lost."""
         if not self.settings.learn_noise:
             return
-        pull = correction[3:5] / np.sqrt(explained[3:5].clip(min=0.0) + 1e-30)
-        persistence = float(np.clip(pull @ state.memory['pull'][:2] / 2, -2.0, 4.0))
-        surprise = min(float(pull @ pull) / 2, 10.0) - 1.0
-        agility = state.memory['agility'] * math.exp(0.05 * persistence + 0.03 * surprise)
-        state.memory.update(agility=float(np.clip(agility, *_AGILITY_BOUNDS)), pull=pull)
+        pull = correction[VELOCITY] / np.sqrt(explained[VELOCITY].clip(min=1e-30))
+        speed = state.mean[VELOCITY] / (state.sd('velocity') + 1e-9)
+        flat, climb = state.memory['agility']
+        if explained[3:5].max() > 0:
+            flat = flat.after(state.t, pull[:2], speed[:2])
+        if explained[5] > 0:
+            climb = climb.after(state.t, pull[2:], speed[2:])
+        # Whatever travels meets slopes.
+        state.memory['agility'] = flat, climb._replace(mood=max(climb.mood, min(flat.mood, 1.0)))

@@ -1,0 +1,71 @@
+"""What the residuals teach about the noise of one kind of measurement."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.navigation.aids.satellites.models import Rows
+from navest_ros.navigation.aids.satellites.weighing import Verdict
+
+_FACTOR_BOUNDS = (0.25, 10.0)
+_RATE = 0.01  # for each measurement
+_MOST_RATE = 0.1  # for each epoch
+_MOST_PERSISTENCE_S = 10.0
+_PERSISTENCE_S = 2.0  # until learnt
+# Log odds of a reflection at 40 dB-Hz; a weaker signal is likelier to be one.
+_ODDS, _ODDS_BOUNDS, _ODDS_PER_DB = -1.5, (-4.0, 1.0), 0.25
+_CHANCE_BOUNDS = (0.005, 0.95)
+
+
+class Noise(NamedTuple):
+    factor: float = 1.0  # on the stated sigma
+    log_odds: float = _ODDS
+    likeness: float = math.nan  # correlation of an error with that of the epoch before
+    misses: dict[str, float] = {}  # noqa: RUF012 (never changed). In sigmas, at the last epoch.
+
+    def chance(self, cn0_db_hz: Array) -> Array:
+        """That each signal is a reflection."""
+        odds = np.exp(self.log_odds + _ODDS_PER_DB * np.nan_to_num(40.0 - cn0_db_hz))
+        return (odds / (1 + odds)).clip(*_CHANCE_BOUNDS)
+
+    def repetition(self, dt: float, trust: Array) -> Array:
+        """How many samples `dt` apart tell as much as one independent sample. A reflection lasts
+        for as long as its wall."""
+        direct, reflected = ((1 + x) / (1 - x) for x in (self._likeness(dt), _most_likeness(dt)))
+        return trust * direct + (1 - trust) * reflected
+
+    def _likeness(self, dt: float) -> float:
+        if math.isnan(self.likeness):
+            return math.exp(-dt / _PERSISTENCE_S)
+        return min(max(self.likeness, 0.0), _most_likeness(dt))
+
+    def after(self, rows: Rows, verdict: Verdict, dt: float, chance: Array | None) -> 'Noise':
+        """A step up the gradient of the likelihood. A measurement counts by its trust and by
+        its noise's share in its miss, so faults and a coasting filter teach nothing."""
+        sigmas = (verdict.miss / np.sqrt(verdict.miss_variance)).clip(-4.0, 4.0)
+        weight = verdict.trust * (self.factor**2 * rows.variance / verdict.miss_variance)
+        rate = min(_RATE, _MOST_RATE / len(sigmas))
+        factor = self.factor * math.exp(rate * float(weight @ (sigmas**2 - 1)))
+        factor = min(max(factor, _FACTOR_BOUNDS[0]), _FACTOR_BOUNDS[1])
+        if chance is None:
+            return self._replace(factor=factor)
+        log_odds = self.log_odds + 5 * rate * float((1 - verdict.trust - chance).sum())
+        earlier = np.array([self.misses.get(name, 0.0) for name in rows.names])
+        likeness = self.likeness
+        if earlier.any():
+            likeness = self._likeness(dt)
+            power = 0.5 * (sigmas**2 + earlier**2) * (earlier != 0)
+            slope = float(weight @ (sigmas * earlier - likeness * power))
+            likeness += 0.3 * rate * slope / max(float(power.mean()), 0.1)
+        return Noise(
+            factor,
+            min(max(log_odds, _ODDS_BOUNDS[0]), _ODDS_BOUNDS[1]),
+            likeness,
+            dict(zip(rows.names, sigmas.tolist(), strict=True)),
+        )
+
+
+def _most_likeness(dt: float) -> float:
+    return math.exp(-dt / _MOST_PERSISTENCE_S)

@@ -1,0 +1,51 @@
+"""`coupling=loose` on raw data alone: each epoch's single-point fix, fused as any other fix."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.geometry.wgs84 import geodetic_from_ecef, rotation_enu_ecef
+from navest_ros.gnss import single_point
+from navest_ros.navigation.aids.fix import FixAid
+from navest_ros.navigation.aids.satellites.sky import epochs, usable
+from navest_ros.navigation.gate import note
+from navest_ros.navigation.motion.base import Place
+from navest_ros.navigation.results import Outcome
+from navest_ros.navigation.state import State
+from navest_ros.samples import Fix, Satellite
+
+
+def fix_of(satellites: Sequence[Satellite]) -> Fix | None:
+    """From one epoch."""
+    found = single_point(satellites)
+    if found is None:
+        return None
+    lat, lon, alt_m = (float(value) for value in geodetic_from_ecef(found.ecef_m))
+    to_enu = rotation_enu_ecef(lat, lon)
+    east, north, up = np.sqrt(np.diag(to_enu @ found.covariance_m2 @ to_enu.T)).tolist()
+    return Fix(found.t, math.degrees(lat), math.degrees(lon), alt_m, (east, north, up))
+
+
+class SinglePointAid(FixAid):
+    name = 'single_point'
+    sample_type = Satellite  # type: ignore[assignment]
+
+    def applies(self) -> bool:
+        return self.settings.coupling == 'loose'
+
+    def valid(self, sample: Any) -> bool:
+        return usable(sample)
+
+    def places(self, samples: Sequence[Any], frame: MapFrame | None) -> list[Place]:
+        fix = fix_of(list(epochs(samples))[-1])
+        return super().places([fix], frame) if fix else []
+
+    def fuse_due(self, state: State, samples: Sequence[Any]) -> None:
+        for satellites in epochs(samples):
+            if fix := fix_of(satellites):
+                super().fuse_due(state, [fix])
+            else:
+                note(state, satellites[0].t, self.name, Outcome.INVALID)

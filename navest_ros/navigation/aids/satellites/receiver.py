@@ -1,0 +1,172 @@
+"""The states that tight coupling adds, and their step from one epoch of satellites to the next.
+
+- `clock`: bias [m] and drift [m/s] at the last epoch, against the first system that was seen.
+- `system_E` and so on: what the receiver adds to another system's pseudoranges [m].
+- `slow_0` and so on: a satellite's persistent range error, in units of its stated sigma.
+- `antenna`: the antenna's position at the last epoch; `before`: that position and the clock bias
+  one epoch earlier. These copies let a change of phase be fused with its true correlations
+  (stochastic cloning: Roumeliotis and Burdick, ICRA 2002).
+"""
+
+import math
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.gnss import LIGHT_M_S, predicted_ranges, predicted_rates
+from navest_ros.navigation.aids.satellites.sky import Sky
+from navest_ros.navigation.motion.base import Point
+from navest_ros.navigation.state import POSITION, State
+from navest_ros.settings.tight import TightSettings
+
+MILLISECOND_M = 1e-3 * LIGHT_M_S
+_START_SD_M, _START_SD_M_S = 300.0, 100.0
+_LOST_SD_M = 1e4  # a clock this unsure is started again, before it spoils the arithmetic
+_SYSTEM_SD_M, _SYSTEM_WALK_M = 30.0, 0.01
+_COPY_SD_M = 3e-4  # keeps the covariance regular, which the smoother needs
+# A satellite unseen for the first time gives up its state if another needs it; for the second,
+# rather than a new state be added.
+_ABSENT_S, _FORGOTTEN_S = 3.0, 120.0
+_MOST_STAMP_ERROR_S = 0.02
+
+
+def advance(state: State, sky: Sky, antenna: Point, settings: TightSettings) -> None:
+    """Bring these states to the epoch of `sky`. `antenna` is that of its stamp."""
+    assert state.frame is not None
+    last: Sky | None = state.memory.get('sky')
+    dt = sky.t - last.t if last else 0.0
+    receiver_m = state.frame.to_ecef(antenna.position_m)
+    excess_m = sky.pseudorange_m - predicted_ranges(sky.ecef_m, receiver_m)[0]
+    if 'clock' not in state.blocks:
+        state.add('clock', np.zeros(2), 1.0)
+        state.add('antenna', antenna.position_m, 1.0)
+        state.add('before', np.zeros(4), 1.0)
+        copies = [state.blocks[name].start for name in ('antenna', 'before')]
+        state.vectors = np.append(state.vectors, copies)
+        state.memory['first_system'] = sky.names[int(sky.white_sd_m.argmin())][0]
+    excess_m = excess_m - _system_offsets(state, sky, excess_m)
+    fresh = _assign_slots(state, sky, settings)
+
+    size, blocks = len(state.mean), state.blocks
+    transition, noise, mean = np.eye(size), np.zeros((size, size)), state.mean.copy()
+    clock, now, before = blocks['clock'], blocks['antenna'], blocks['before']
+    bias, copied = clock.start, [*range(now.start, now.stop), clock.start]
+    transition[before], mean[before] = transition[copied], mean[copied]
+    transition[fresh, fresh], noise[fresh, fresh], mean[fresh] = 0.0, 1.0, 0.0
+
+    transition[bias, bias + 1] = dt
+    noise[clock, clock] = settings.drift_noise**2 * np.array(
+        [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]
+    )
+    noise[bias, bias] += settings.clock_noise**2 * dt
+    mean[bias] += dt * mean[bias + 1]
+    seen_m, drift_sd = median(excess_m), state.sd('clock')[1]
+    lost = last is None or noise[bias, bias] + (drift_sd * dt) ** 2 > _LOST_SD_M**2
+    if lost or not state.memory['drift_known']:
+        # Starting from the data with a wide sigma spares the sigma of a light-second.
+        drift_m_s = _drift_seen(state, sky, antenna)
+        if math.isnan(drift_m_s) and not lost:
+            drift_m_s = (seen_m - state.mean[bias]) / dt
+        state.memory['drift_known'] = known = not math.isnan(drift_m_s)
+        sd_m = _START_SD_M + 3 * float(state.sd('position').max())
+        transition[clock], mean[clock] = 0.0, (seen_m, drift_m_s if known else 0.0)
+        noise[clock, clock] = np.diag([sd_m**2, _START_SD_M_S**2 if known else 1.0])
+    elif steps := round((seen_m - mean[bias]) / MILLISECOND_M):
+        # The stamps are by the same clock, so the interval was that much shorter than they say.
+        mean[bias] += steps * (MILLISECOND_M - 1e-3 * mean[bias + 1])
+
+    ahead_s = mean[bias] / LIGHT_M_S if abs(mean[bias]) < _MOST_STAMP_ERROR_S * LIGHT_M_S else 0.0
+    transition[now] = widened(antenna.jacobian[POSITION], size)
+    mean[now] = antenna.position_m - ahead_s * antenna.velocity_m_s
+    noise[now, now], noise[before, before] = (_COPY_SD_M**2 * np.eye(n) for n in (3, 4))
+    state.transit(transition, noise, mean)
+    state.memory['sky'] = sky
+
+
+def median(values: Array) -> float:
+    """The lower one: always one of the values, and a tenth of the time of numpy's."""
+    return float(np.sort(values)[(len(values) - 1) // 2])
+
+
+def widened(jacobian: Array, size: int) -> Array:
+    """With columns for the states that were added since it was made."""
+    result = np.zeros((len(jacobian), size))
+    result[:, : jacobian.shape[1]] = jacobian
+    return result
+
+
+def _drift_seen(state: State, sky: Sky, antenna: Point) -> float:
+    assert state.frame is not None
+    rates_m_s, _ = predicted_rates(
+        sky.ecef_m, sky.velocity_m_s, state.frame.to_ecef(antenna.position_m),
+        antenna.velocity_m_s @ state.frame.rotation_map_ecef,
+    )  # fmt: skip
+    excess_m_s = (sky.rate_m_s - rates_m_s)[np.isfinite(sky.rate_m_s)]
+    return median(excess_m_s) if len(excess_m_s) else math.nan
+
+
+def _system_offsets(state: State, sky: Sky, excess_m: Array) -> Array:
+    """For each satellite. A system seen for the first time gets a state."""
+    letters = np.array([name[0] for name in sky.names])
+    offset_m, known = np.zeros(len(letters)), letters == state.memory['first_system']
+    others = sorted({name[0] for name in sky.names} - {state.memory['first_system']})
+    for letter in sorted(others, key=lambda letter: f'system_{letter}' not in state.blocks):
+        own, name = letters == letter, f'system_{letter}'
+        if name not in state.blocks:
+            gap_m = (
+                median(excess_m[own]) - median((excess_m - offset_m)[known]) if known.any() else 0.0
+            )
+            usual = abs(gap_m) < 3 * _SYSTEM_SD_M and known.any()
+            value_m, sd_m = (0.0, _SYSTEM_SD_M) if usual else (gap_m, _START_SD_M)
+            state.add(name, value_m, sd_m, walk=_SYSTEM_WALK_M)
+        offset_m[own], known = state.value(name)[0], known | own
+    return offset_m
+
+
+def _assign_slots(state: State, sky: Sky, settings: TightSettings) -> list[int]:
+    """Give satellites a state for their slow error; return the states that change hands."""
+    slots: dict[str, tuple[int, float]] = dict(state.memory.get('slots', {}))  # index, last seen
+    slots.update({name: (slots[name][0], sky.t) for name in sky.names if name in slots})
+    fresh = []
+    for k in np.argsort(np.hypot(sky.white_sd_m, sky.slow_sd_m), kind='stable'):
+        if sky.names[k] in slots:
+            continue
+        full = len(slots) >= settings.most_satellites
+        oldest = min(slots, key=lambda name: slots[name][1], default=None)
+        if oldest and sky.t - slots[oldest][1] > (_ABSENT_S if full else _FORGOTTEN_S):
+            fresh.append(slots.pop(oldest)[0])
+            slots[sky.names[k]] = fresh[-1], sky.t
+        elif not full:
+            state.add(f'slow_{len(slots)}', 0.0, 1.0, correlation_s=settings.correlation_time)
+            slots[sky.names[k]] = len(state.mean) - 1, sky.t
+    state.memory['slots'] = slots
+    return fresh
+
+
+def misplacement(state: State, sd_m: float) -> Array:
+    """The covariance of an unknown shift of the whole track."""
+    return _shift(state, ('position', 'antenna', 'before'), sd_m)
+
+
+def lurch(state: State, sd_m: float, sd_m_s: float) -> Array:
+    """The covariance of an unknown motion since the epoch before."""
+    return _shift(state, ('position', 'antenna'), sd_m) + _shift(state, ('velocity',), sd_m_s)
+
+
+def _shift(state: State, names: tuple[str, ...], sd: float) -> Array:
+    shift = np.zeros((len(state.mean), 3))
+    for name in names:
+        shift[state.blocks[name]][:3] = sd * np.eye(3)
+    return shift @ shift.T
+
+
+def clock_jump(state: State, sd_m: float, sd_m_s: float) -> Array:
+    """The covariance of an unknown jump of the clock and of its drift."""
+    variance = np.zeros(len(state.mean))
+    variance[state.blocks['clock']] = sd_m**2, sd_m_s**2
+    return np.diag(variance)
+
+
+def loosen(state: State, covariance: Array) -> None:
+    state.hold()
+    state.transit(np.eye(len(covariance)), covariance, state.mean)
