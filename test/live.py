@@ -89,7 +89,8 @@ class Graph:
         self.node = rclpy.create_node('test', context=self._context, start_parameter_services=False)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self.diagnostics = self.listen('/diagnostics', DiagnosticArray, connect=False)
+        self.diagnostics, self._diagnostics_reader = [], None
+        self._forget_diagnostics()
         return self
 
     def __exit__(self, *_):
@@ -114,7 +115,7 @@ class Graph:
 
     def run(self, *nodes, ros_args=(), **parameters):
         """`navest run`; returns once each node has sent its first diagnostics."""
-        self.diagnostics.clear()
+        self._forget_diagnostics()
         parameters = {'ros__diagnostics_rate': 5} | parameters  # tests wait on diagnostics
         process = self.navest(
             'run', *nodes, '--ros-args', *ros_args, *parameter_arguments(parameters)
@@ -190,6 +191,15 @@ class Graph:
     def spin(self, timeout_s):
         """Take one message, if one comes in that time."""
         self._executor.spin_once(timeout_sec=timeout_s)
+
+    def _forget_diagnostics(self):
+        """Those still queued too, which may be from a node that has ended."""
+        if self._diagnostics_reader:
+            self.node.destroy_subscription(self._diagnostics_reader)
+        self.diagnostics.clear()
+        self._diagnostics_reader = self.node.create_subscription(
+            DiagnosticArray, '/diagnostics', self.diagnostics.append, 2000
+        )
 
     def _claim_domain(self):
         for domain in _DOMAINS:

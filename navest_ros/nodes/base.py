@@ -152,6 +152,8 @@ class BaseNode(Node):
             )
             for path in self._unread_files
         ]
+        if not self._inputs:
+            return findings
         simulated = self.get_parameter('use_sim_time').value
         if simulated and self.now_s() == 0:
             text = (
@@ -159,7 +161,7 @@ class BaseNode(Node):
                 'all the same. Play the bag with --clock, or set use_sim_time to false.'
             )
             findings.append(Finding('warning', 'clock', text))
-        elif not simulated and self._inputs and self.count_publishers('/clock'):
+        elif not simulated and self.count_publishers('/clock'):
             text = (
                 '/clock is published, but use_sim_time is false. Estimates follow the stamps all '
                 'the same. Set use_sim_time to true for a replay or a simulation.'

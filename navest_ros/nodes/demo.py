@@ -61,22 +61,18 @@ def drive(
         imu_t = simulator.simulation.tables['imu']['t']
         heard_t, heard_s = imu_t[0], time.monotonic()
 
-        def follow() -> None:
+        def complete() -> bool:
+            return bool(listener.rows) and listener.rows[-1][0] > imu_t[-1] - 0.1
+
+        def over() -> bool:
             nonlocal heard_t, heard_s
             if ins.latest_t > heard_t:
                 heard_t, heard_s = ins.latest_t, time.monotonic()
             simulator.hold_at_t = heard_t + _LEAD_S
-            progress(listener.describe(), simulator.progress)
+            return complete() or time.monotonic() > heard_s + _PATIENCE_S
 
-        def complete() -> bool:
-            return bool(listener.rows) and listener.rows[-1][0] > imu_t[-1] - _LEAD_S
-
-        listener.every(0.02, follow)
-        graph.spin(
-            until=lambda: (
-                (simulator.finished and complete()) or time.monotonic() > heard_s + _PATIENCE_S
-            )
-        )
+        listener.every(0.1, lambda: progress(listener.describe(), simulator.progress))
+        graph.spin(until=over)
     if graph.interrupted:
         return None
     if not complete():

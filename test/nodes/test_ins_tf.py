@@ -132,16 +132,17 @@ def test_beside_a_wheel_controller_it_publishes_only_the_correction(ros):
             pose = transform(message.header.stamp, 'odom', 'base_link', (7, 8, 0), turned)
             wheels.publish(TFMessage(transforms=[pose]))
 
-    last = drivers.play(tables, change=publish_wheels)[-1]
-    t = stamp_s(last)
+    estimates = drivers.play(tables, change=publish_wheels)
+    t = stamp_s(estimates[-1])
     ros.wait(lambda: t in edge(dynamic[-200:], 'map', 'odom') and stamp_s(local[-1]) == t, 'TF')
     theirs = edge(dynamic, 'odom', 'base_link')
     assert all((pose[:3, 3] == (7, 8, 0)).all() for pose in theirs.values())
     odom_base = [*theirs.values()][-1]
-    np.testing.assert_allclose(
-        edge(dynamic, 'map', 'odom')[t] @ odom_base, pose_of(last), atol=0.05
-    )
-    np.testing.assert_allclose(pose_of(local[-1]), odom_base, atol=0.05)
+    # The correction is of the newest instant for which both poses had come.
+    map_odom = edge(dynamic, 'map', 'odom')[t]
+    misses = [np.abs(map_odom @ odom_base - pose_of(recent)).max() for recent in estimates[-100:]]
+    assert min(misses) < 1e-6
+    np.testing.assert_allclose(map_odom @ pose_of(local[-1]), pose_of(estimates[-1]), atol=1e-9)
     ros.hear('ins', 'odom → base_link is left to another node')
     assert not ros.said('ins', 'also publishes')
 

@@ -29,15 +29,10 @@ def body_motion(
     quaternion: Array, velocity_m_s: Array, covariance: Array, turn_variance: float
 ) -> tuple[Array, Array, Array, Array]:
     """Velocity and up in the body frame, and the covariances of pose and twist as ROS has them."""
-    rotation_map_body, turned = matrix_from_quat(quaternion), skew(velocity_m_s)
-    # The body's velocity is Rᵀ v, so it changes by Rᵀ (δv + v x δθ).
-    body_m_s, jacobian = np.zeros(3), np.zeros((3, 6))
-    for i in range(3):
-        for j in range(3):
-            body_m_s[i] += rotation_map_body[j, i] * velocity_m_s[j]
-            jacobian[i, j] = rotation_map_body[j, i]
-            for k in range(3):
-                jacobian[i, 3 + j] += rotation_map_body[k, i] * turned[k, j]
+    rotation_map_body = matrix_from_quat(quaternion)
+    # The body's velocity is Rᵀ v, so it changes by Rᵀ (δv + (v x δθ)).
+    jacobian = rotation_map_body.T @ np.hstack((np.eye(3), skew(velocity_m_s)))
+    linear = jacobian @ covariance[3:, 3:].copy() @ jacobian.T
     pose, twist = np.zeros(36), np.zeros(36)
     for i in range(6):
         for j in range(6):
@@ -45,10 +40,8 @@ def body_motion(
     for i in range(3):
         twist[21 + 7 * i] = turn_variance
         for j in range(3):
-            for a in range(6):
-                for b in range(6):
-                    twist[6 * i + j] += jacobian[i, a] * covariance[3 + a, 3 + b] * jacobian[j, b]
-    return body_m_s, rotation_map_body[2].copy(), pose, twist
+            twist[6 * i + j] = linear[i, j]
+    return velocity_m_s @ rotation_map_body, rotation_map_body[2].copy(), pose, twist
 
 
 class Outputs:
