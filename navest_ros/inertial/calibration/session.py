@@ -131,13 +131,13 @@ class Session:
             field_wanted = shape.coverage < 0.8
         if any(map(self._full, _COLUMNS)):
             return 'No more can be collected. Call save.', figures
-        if not self._recorded['imu']:
+        if not self._recorded['imu'] and self._recorded['mag']:  # a magnetometer on its own
             missing = []
         elif not self.at_rest and (missing or not field_wanted):
             return f'Hold still{" in the next pose" * bool(self._poses)}.', figures
         if missing:
             return f'Pose taken. Turn until {missing[0]} points up, then hold still.', figures
-        if field_wanted or not any(self._recorded.values()):
+        if field_wanted:
             return 'Turn it slowly every way, for the magnetometer.', figures
         return 'Enough is collected. Call save, or add poses for a better fit.', figures
 

@@ -70,6 +70,7 @@ def test_guidance_leads_through_the_poses_and_survives_a_loop(rng):
     with pytest.raises(NavestError, match='start'):
         session.fit(Calibration())
     session.start()
+    assert session.guidance()[0] == 'Hold still.'
     play(session, {n: {k: v[:500] for k, v in table.items()} for n, table in tables.items()})
     play(session, tables, lambda: said.append(session.guidance()))
     steps = list(dict.fromkeys(instruction for instruction, _ in said))
