@@ -47,6 +47,7 @@ CLEAN_S = 1.0  # the field must be right for this long before it is trusted agai
 FIT_S = 2.0
 FIT_TURN = 0.3  # 3 - |mean R|²: enough of a turn to tell iron from field
 NEW_IRON_AND_FIELD_S = 5.0
+MAX_IRON_TRIES = 2  # iron that never holds through a turn is covering for a wrong field
 MAX_MISFIT = 0.05  # of the field, rms an axis
 NEW_FIELD_TURNING_S = 20.0  # a new field is believed after this, if it holds as the device turns
 NEW_FIELD_S = 90.0  # and after this in any case
@@ -195,6 +196,9 @@ def _heed_fit(state: Record, sums: Record, kalman: Record, since_s: float) -> No
     tolerance = MAX_MISFIT**2 * dot(field_g, field_g)
     if misfit > 3 * (tolerance + min(state.field_noise, 4 * tolerance)):
         state.fit_s = 0.0
+        if state.disturbed and not state.confirmed and kalman.x[MAG_DELAY] != 0.0:
+            kalman.x[MAG_DELAY] = 0.0  # unknown iron may have passed for delay
+            reopen(kalman, MAG_DELAY, 1, state.prior[MAG_DELAY])
         return
     field_change = add(rotate(quaternion(kalman.q_ng), field_g), take(kalman.x, FIELD), -1.0)
     iron_change = add(iron, take(kalman.x, IRON), -1.0)
@@ -204,22 +208,26 @@ def _heed_fit(state: Record, sums: Record, kalman: Record, since_s: float) -> No
         new_iron = has_turned and iron_moved > max(tolerance, 4 * misfit)
     else:  # in a slow turn, much iron bends the heading without ever failing the gate
         new_iron = has_turned and iron_moved > 4 * max(tolerance, misfit) and not state.confirmed
-        state.confirmed |= has_turned and iron_moved + field_moved < tolerance
+        if has_turned and iron_moved + field_moved < tolerance:
+            state.confirmed, state.iron_tries = 1, 0
 
     iron_variance = 4 * tolerance + 0.1 * iron_moved
-    if new_iron and state.disturbed and field_moved < min(4 * tolerance, 0.25 * iron_moved):
+    field_stayed = state.disturbed and field_moved < min(4 * tolerance, 0.25 * iron_moved)
+    tired = state.iron_tries >= MAX_IRON_TRIES
+    if new_iron and field_stayed and not tired:
         set_iron(state, kalman, iron, iron_variance)
         state.iron_changes += 1
-        state.disturbed, state.disturbed_s, state.confirmed = 0, 0.0, 1
+        state.iron_tries += 1
+        state.disturbed, state.disturbed_s = 0, 0.0
         return
     # An uneven field can pass for iron where place and attitude go together, so this takes more.
     beyond_doubt = turned > 2 * FIT_TURN and iron_moved > 9 * max(tolerance, 4 * misfit)
-    if new_iron and beyond_doubt and state.fit_s > NEW_IRON_AND_FIELD_S:
+    if new_iron and (beyond_doubt or tired) and state.fit_s > NEW_IRON_AND_FIELD_S:
         set_iron(state, kalman, iron, iron_variance)
     elif min(state.disturbed_s, state.fit_s) < (NEW_FIELD_TURNING_S if has_turned else NEW_FIELD_S):
         return
     # The old field may have misled the other states too, so the whole filter starts again.
-    kalman.running = 0
+    kalman.running = state.iron_tries = 0
     state.field_changes += 1
     if has_turned and not state.confirmed:
         state.north_from_t = state.t

@@ -17,10 +17,10 @@ from navest_ros.inertial.ahrs.compass import (
 from navest_ros.inertial.ahrs.kalman import absorb_error, predict, reopen
 from navest_ros.inertial.ahrs.motion import (
     LEVELLING_S,
-    SETTLED_TILT,
     add_process_noise,
     fuse_position,
     level,
+    settling,
     tilt_is_lost,
     watch_motion,
 )
@@ -42,7 +42,6 @@ from navest_ros.jit import kernel
 MAX_LOST_ANGLE = 0.35  # rad; beyond it the error is no longer linear, and tilt starts afresh
 BLIND_RATE = 0.1  # rad/s
 BLIND_S = 0.2
-SETTLING_S = 8.0  # the field's direction is fixed once tilt has settled, or after this
 
 
 @kernel
@@ -127,5 +126,5 @@ def _start_nine_axis(state: Record, sums: Record, six: Record, nine: Record) -> 
     if iron_variance > 0.0:
         set_iron(state, nine, iron, min(iron_variance, dot(iron, iron)))
     adopt_field(state, sums, nine)
-    settled = six.p[ANGLE, ANGLE] < SETTLED_TILT**2 or state.levelled_s > SETTLING_S
-    nine.running = six.running and settled
+    # Until tilt has settled, the field's direction is taken afresh in each epoch.
+    nine.running = six.running == 1 and not settling(state, six)

@@ -39,7 +39,7 @@ LONGEST_EPOCH_S = 0.25  # a gap counts for no more in that mean
 STAGE_S = 1.0  # time constant of each low-pass stage
 RISE_S, FADE_S = 0.25, 15.0  # how fast the strength of the motion is raised, and forgotten
 UNKNOWN_ENERGY, UNSETTLED_ENERGY = 1.0, 0.3  # m²/s⁴
-SETTLED_TILT = 0.05  # rad
+SETTLED_TILT, SETTLING_S = 0.05, 10.0  # rad, s
 
 # Noise densities for each unit of acceleration energy after the first, third and fourth stage.
 SHAKING = 0.4  # s⁵: of position about its mean
@@ -53,6 +53,11 @@ PUSH = 0.3  # m/s²
 PUSH_S = 40.0
 PUSH_AT_REST_S = 10.0
 PUSH_SPEED = 80.0  # m/s
+
+
+@kernel
+def settling(state: Record, six_axis: Record) -> bool:
+    return state.levelled_s < SETTLING_S and six_axis.p[ANGLE, ANGLE] > SETTLED_TILT**2
 
 
 @kernel
@@ -79,8 +84,8 @@ def watch_motion(state: Record, sums: Record, six_axis: Record) -> None:
             fade_s = CALM_S if state.steady_s > REST_S else FADE_S
             time_s = RISE_S if energy > state.energy[stage] else fade_s
             state.energy[stage] += dt / (time_s + dt) * (energy - state.energy[stage])
-        # While tilt is this unsure, a slow push is mostly its error, and must not shield itself.
-        if stage >= 2 and six_axis.p[ANGLE, ANGLE] > SETTLED_TILT**2:
+        # Just after levelling, a slow push is mostly the tilt's error, and must not shield itself.
+        if stage >= 2 and settling(state, six_axis):
             state.energy[stage] = min(state.energy[stage], UNSETTLED_ENERGY)
 
 

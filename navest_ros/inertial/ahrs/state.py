@@ -149,6 +149,7 @@ STATE = _record(
     fit_work=(7, 7),
     fit_s=1,
     confirmed=int,  # a field has once held through a turn
+    iron_tries=int,  # changes of iron since the model last did
     north_from_t=1,  # the fields before this time were refuted
     iron_changes=int,
     field_changes=int,
