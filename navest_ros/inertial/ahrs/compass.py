@@ -209,7 +209,7 @@ def _heed_fit(state: Record, sums: Record, kalman: Record, since_s: float) -> No
     else:  # in a slow turn, much iron bends the heading without ever failing the gate
         new_iron = has_turned and iron_moved > 4 * max(tolerance, misfit) and not state.confirmed
         if has_turned and iron_moved + field_moved < tolerance:
-            state.confirmed, state.iron_tries = 1, 0
+            state.confirmed, state.iron_tries, state.doubt_from_t = 1, 0, math.inf
 
     iron_variance = 4 * tolerance + 0.1 * iron_moved
     field_stayed = state.disturbed and field_moved < min(4 * tolerance, 0.25 * iron_moved)
@@ -229,6 +229,7 @@ def _heed_fit(state: Record, sums: Record, kalman: Record, since_s: float) -> No
     # The old field may have misled the other states too, so the whole filter starts again.
     kalman.running = state.iron_tries = 0
     state.field_changes += 1
+    state.doubt_from_t = min(state.doubt_from_t, state.t)
     if has_turned and not state.confirmed:
         state.north_from_t = state.t
 

@@ -30,6 +30,7 @@ from navest_ros.inertial.ahrs.state import (
 from navest_ros.jit import kernel
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
+DOUBTED_YAW_VARIANCE = 0.5**2  # of two fields that disagree, either may be the wrong one
 
 
 @kernel
@@ -66,7 +67,7 @@ def summarise(
         yz += slopes[i] * true_covariance(state, source, 1, states[i])
         for j in range(terms):
             zz += slopes[i] * slopes[j] * true_covariance(state, source, states[i], states[j])
-    zz = max(zz, 1e-12)
+    zz = max(zz, DOUBTED_YAW_VARIANCE if six.t >= state.doubt_from_t else 1e-12)
     if zz > UNKNOWN_YAW_VARIANCE or (state.wants_north and not has_north):
         zz, xz, yz = UNKNOWN_YAW_VARIANCE, 0.0, 0.0
     explained = (yy * xz * xz - 2 * xy * xz * yz + xx * yz * yz) / (xx * yy - xy * xy)

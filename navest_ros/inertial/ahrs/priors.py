@@ -33,6 +33,7 @@ def set_up(state: s.Record, filters: s.Record, settings: Settings) -> None:
     state.gyro_noise, state.accel_noise = errors.gyro_noise, errors.accel_noise
     state.latency_s, state.wants_north = settings.ahrs.latency, settings.ahrs.use_mag
     state.declination = math.radians(settings.mag.declination_deg or 0.0)
+    state.doubt_from_t = math.inf
     state.t, state.north_from_t, state.field_noise = -math.inf, -math.inf, 1e-4
 
     per_second = 2 / errors.correlation_time  # a Gauss-Markov process's growth at first

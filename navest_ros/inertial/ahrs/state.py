@@ -150,6 +150,7 @@ STATE = _record(
     fit_s=1,
     confirmed=int,  # a field has once held through a turn
     iron_tries=int,  # changes of iron since the model last did
+    doubt_from_t=1,  # the field changed then, and none has held through a turn since
     north_from_t=1,  # the fields before this time were refuted
     iron_changes=int,
     field_changes=int,

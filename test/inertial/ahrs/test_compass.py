@@ -87,6 +87,15 @@ def test_a_start_in_a_wrong_field_is_given_up():
     assert trial.ahrs.status().field_changes == 1
 
 
+def test_a_new_field_that_no_turn_has_tried_is_adopted_with_doubt():
+    trial = turning(0.0, 110)
+    trial.add_field([15e-6, 0, 0], trial.t > 10)
+    attitudes = trial.run()
+    assert abs(trial.errors(attitudes)[4900, 2]) < 0.03
+    assert not attitudes.mag_disturbed[-1]
+    assert 0.5 < abs(trial.errors(attitudes)[-1, 2]) < 2 * attitudes.sd_rad[-1, 2]
+
+
 def test_yaw_is_unknown_until_a_late_magnetometer_starts_but_not_to_the_smoother():
     trial = swinging(6, 40)
     trial.mag = trial.mag[2000:]
