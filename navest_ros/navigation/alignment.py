@@ -14,7 +14,7 @@ from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 
 # An EKF converges from 30 degrees off; with eight, the nearest is within 23.
-_HEADINGS = 8
+HEADINGS = 8
 # The odds that a heading in doubt is wrong, shared among its rivals.
 _RIVALS_LOG_WEIGHT = -6.0
 _DOUBT_AGAIN_S = 20.0
@@ -72,9 +72,9 @@ def rivals(motion: Motion, state: State) -> list[State]:
         seed.unlearn()
         seed.widen('position', 1.0)
         motion.start_over(seed)
-    for k in range(_HEADINGS):
+    for k in range(HEADINGS):
         rival = seed.copy()
-        turn(motion, rival, wrap_angle(k * math.tau / _HEADINGS), math.pi / _HEADINGS)
-        rival.log_weight -= math.log(_HEADINGS)
+        turn(motion, rival, wrap_angle(k * math.tau / HEADINGS), math.pi / HEADINGS)
+        rival.log_weight -= math.log(HEADINGS)
         states.append(rival)
     return states

@@ -69,6 +69,7 @@ class Bank:
                 state.log_weight = log_weight  # or noise alone would choose a heading
             state.memory['settled'] = state.has_heading and state.yaw_sd() < _SETTLED_SD_RAD
         self._thin()
+        self._fold()
         if not self.states:
             return []
         self.frame = self.states[0].frame
@@ -131,6 +132,20 @@ class Bank:
             for state in states:
                 state.log_weight -= top
         self.states = states
+
+    def _fold(self) -> None:
+        """After a stir that told nothing, go back to one state with no heading."""
+        if len(self.states) < alignment.HEADINGS or self.heading_known:
+            return
+        state = min(self.states, key=lambda state: 'assumption' in state.memory)
+        undecided = self.states[alignment.HEADINGS - 1].log_weight > _DROP_LOG_WEIGHT / 2
+        if undecided and all(
+            other.memory.get('at_rest') and math.dist(state.mean[:3], other.mean[:3]) < 1
+            for other in self.states
+        ):
+            state.has_heading, state.log_weight = False, 0.0
+            state.memory.pop('forked', None)
+            self.states = [state]
 
     def _note_heading(self) -> None:
         leader = self.states[0]

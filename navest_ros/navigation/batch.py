@@ -9,6 +9,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
+from navest_ros.navigation.aids import coupling
 from navest_ros.navigation.bank import UNKNOWN_YAW_VARIANCE, Bank
 from navest_ros.navigation.motion import MOTIONS
 from navest_ros.navigation.motion.inertial import Inertial
@@ -39,6 +40,7 @@ def navigate(
         if (table := tables.get(name)) is not None and length(table)
     }
     settings = replace(settings, motion=_choose_motion(inputs, settings))
+    coupling.check(settings.coupling, inputs)
     navigator = Navigator(settings, _keep_steps=True)
     run = _Run(navigator)
     pace = navigator.motion_table
@@ -198,10 +200,14 @@ def _why_not(navigator: Navigator, inputs: Mapping[str, Table]) -> str:
     findings = [f.text for f in navigator.status().findings if f.level != 'info']
     if findings:
         return findings[0]
-    spans = [f'{name} from {t["t"][0]:.1f} to {t["t"][-1]:.1f}' for name, t in inputs.items()]
+    spans = ', '.join(
+        f'{name} from {t["t"][0]:.1f} to {t["t"][-1]:.1f}' for name, t in inputs.items()
+    )
     return (
-        f'It needs a position while its motion sensor runs, and has {", ".join(spans) or "nothing"}. '
+        f'It needs a position while its motion sensor runs, and has {spans or "nothing"}. '
         'Check that the streams overlap, on one clock (see gnss.time_offset).'
+        + ' A start takes at least four satellites.'
+        * ('satellites' in inputs)
     )
 
 

@@ -51,6 +51,7 @@ class Gate(NamedTuple):
     patience: Callable[[State, Standing], float]
     recover: Callable[[State, Observation, Standing], bool]
     follows_jumps: bool = False  # a source that has jumped stays refused until it jumps back
+    tolerance: float = 0.0  # a residual smaller than this is at worst weakened
 
 
 def weakening_limit(dof: int) -> float:
@@ -75,8 +76,10 @@ def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record
         refused_t, jump, refusals = math.inf, None, 0
 
     outcome = Outcome.USED if nis <= limit else Outcome.WEAKENED
-    if nis > _REFUSE_FACTOR * limit or (gate.follows_jumps and _still_off(residual, jump)):
+    wild = nis > _REFUSE_FACTOR * limit and residual @ residual > gate.tolerance**2
+    if wild or (gate.follows_jumps and motion.table and _still_off(residual, jump)):
         outcome = Outcome.REFUSED
+        motion.refused(state)
         if not refusals:
             refused_t, jump = seen.t, residual
         refusals += 1

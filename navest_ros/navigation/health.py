@@ -137,7 +137,8 @@ class Health:
         ):
             remedy = ''
             if aid.on_gnss_clock:
-                remedy = f', or set gnss.time_offset={self._settings.gnss.time_offset - tally.lead_s:.1f}'
+                offset_s = self._settings.gnss.time_offset - tally.lead_s
+                remedy = f', or set gnss.time_offset={offset_s:.1f}'
             text = (
                 f'{aid.name} is stamped {abs(tally.lead_s):.1f} s '
                 f'{"ahead of" if tally.lead_s > 0 else "behind"} {self._motion.table}. Put both on '
@@ -180,7 +181,7 @@ class Health:
                     'A smaller stated sigma would get more out of this sensor.'
                 )
                 findings.append(Finding('info', aid.name, text))
-            if likeness > 0.7 and size > 0.7 and aid.sample_type is not None:
+            if aid.white and likeness > 0.7 and size > 0.7 and aid.sample_type is not None:
                 texts.append(
                     f'The {aid.name} innovations are not white (each is {likeness:.0%} like the '
                     'one before), so some error is not modelled and sigmas may be too small.'

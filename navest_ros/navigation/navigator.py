@@ -88,13 +88,13 @@ class Navigator:
         aid = self._aid_of.get(type(sample))
         if aid is None:
             return
+        if self.motion_table and aid.on_gnss_clock and self.settings.gnss.time_offset:
+            sample = replace(sample, t=sample.t + self.settings.gnss.time_offset)
         if not (math.isfinite(sample.t) and aid.valid(sample)):
             self._health.add([Record(sample.t, aid.name, Outcome.INVALID)])
             return
         if self.motion_table is None:
             self._give_start(sample.t)
-        elif aid.on_gnss_clock and self.settings.gnss.time_offset:
-            sample = replace(sample, t=sample.t + self.settings.gnss.time_offset)
         self._health.note_arrival(aid.name, sample.t - self._timeline.newest_t)
         if not self._timeline.add(sample):
             self._health.add([Record(sample.t, aid.name, Outcome.LATE)])

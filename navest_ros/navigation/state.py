@@ -13,8 +13,9 @@ from navest_ros.arrays import Array
 from navest_ros.estimation.kernels import joseph_update, predict_covariance
 from navest_ros.geometry.earth_model import earth_model, rotation_enu_map
 from navest_ros.geometry.map_frame import MapFrame
-from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply, skew
+from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply
 from navest_ros.jit import kernel
+from navest_ros.navigation.invariance import follow_correction, restore_held
 from navest_ros.navigation.results import Record
 
 # Every motion model starts its state with these, in `map`.
@@ -22,7 +23,6 @@ POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
 CORE_SIZE = 9
 # A motion shows in the measurements only after it has been integrated for a while.
 _OBSERVABLE_FOR_S = 5.0
-_NEWS = 1.0  # m and m/s
 
 
 class Step(NamedTuple):
@@ -61,7 +61,7 @@ class State:
         self.steps: list[Step] | None = [] if keep_steps else None
         self._correction = np.zeros(0)
         self._before_updates: tuple[Array, Array] | None = None  # mean and covariance
-        self._unheld: tuple[Array, Array] | None = None
+        self._unheld: tuple[Array, Array, Array] | None = None
         self._priors: dict[str, tuple[ArrayLike, ArrayLike]] = {}  # of the held blocks
         self._decay_per_s, self._density, self._free_until = np.zeros((3, 0))
 
@@ -165,9 +165,9 @@ class State:
             predict_covariance(self.covariance, transition, noise) if len(self.mean) else noise
         )
         if self.steps is not None and len(self.mean):
-            unheld_mean, unheld_covariance = self._unheld or (self.mean, self.covariance)
+            unheld = self._unheld or (self.mean, self.quaternion, self.covariance)
             self.steps.append(
-                Step(self.t, unheld_mean, self.quaternion, unheld_covariance, self._correction,
+                Step(self.t, *unheld, self._correction,
                      transition, predicted, t is not None, first_turn_rad)
             )  # fmt: skip
         self.mean, self.covariance, self._correction = mean, predicted, np.zeros(len(mean))
@@ -182,10 +182,13 @@ class State:
         self._before_updates = self._before_updates or (self.mean, self.covariance)
         self.mean, self.quaternion, self.covariance, correction = _update(
             self.mean, self.quaternion, self.covariance, jacobian, noise, residual, in_body,
-            self.vectors,
+            self.vectors, self._lever(),
         )  # fmt: skip
         self._correction = self._correction + correction
         return correction
+
+    def _lever(self) -> int:
+        return self.blocks['lever_arm'].start if 'time_offset' in self.blocks else -1
 
     def hold(self) -> None:
         """Put the held states and their own covariance back as they were before the updates.
@@ -194,9 +197,9 @@ class State:
         updates, it is a kind of process noise, which leaves the smoother valid.
         """
         if self._before_updates is not None:
-            self._unheld = self.mean, self.covariance
-            self.mean, self.covariance = _restore(
-                *self._unheld, *self._before_updates, self._free_until, self.t
+            self._unheld = self.mean, self.quaternion, self.covariance
+            self.mean, self.covariance = restore_held(
+                *self._unheld, *self._before_updates, self._free_until < self.t, self._lever()
             )
             self._before_updates = None
 
@@ -204,29 +207,14 @@ class State:
 @kernel
 def _update(
     mean: Array, quaternion: Array, covariance: Array, jacobian: Array, noise: Array,
-    residual: Array, in_body: bool, vectors: Array,
+    residual: Array, in_body: bool, vectors: Array, lever: int,
 ) -> tuple[Array, Array, Array, Array]:  # fmt: skip
     correction, covariance = joseph_update(
         covariance, jacobian, noise, residual, np.ones(len(mean))
     )
-    _keep_heading_unobserved(covariance, correction, in_body, vectors)
+    follow_correction(covariance, correction, quaternion, in_body, vectors, lever)
     mean, quaternion = plus(mean, quaternion, correction)
     return mean, quaternion, covariance, correction
-
-
-@kernel
-def _restore(
-    mean: Array, covariance: Array, old_mean: Array, old_covariance: Array, free_until: Array,
-    t: float,
-) -> tuple[Array, Array]:  # fmt: skip
-    mean, covariance = mean.copy(), covariance.copy()
-    for i in range(len(mean)):
-        if free_until[i] < t:
-            mean[i] = old_mean[i]
-            for j in range(len(mean)):
-                if free_until[j] < t:
-                    covariance[i, j] = old_covariance[i, j]
-    return mean, covariance
 
 
 @kernel
@@ -251,30 +239,3 @@ def _drift(
         span_s = dt if decay_per_s[i] == 0.0 else (1.0 - kept * kept) / (2.0 * decay_per_s[i])
         noise[i, i] = density[i] * span_s
     return transition, noise, moved
-
-
-@kernel
-def _keep_heading_unobserved(
-    covariance: Array, correction: Array, in_body: bool, vectors: Array
-) -> None:
-    """Move the covariance along with a corrected position and velocity.
-
-    A plain EKF takes motion that it predicted, and then had to take back, for evidence of its
-    heading: at rest, its yaw sigma shrinks on noise alone. This is the reset of the invariant EKF
-    (Barrau and Bonnabel, IEEE TAC 62(4), 2017), which takes that evidence back too. A large
-    correction by a sensor that speaks in `map` is news, not noise, and is left as it is.
-    """
-    for first in vectors:
-        own = 3 if first == 3 else 0  # copies of the position must go with it
-        size2 = correction[own] ** 2 + correction[own + 1] ** 2 + correction[own + 2] ** 2
-        if size2 > _NEWS**2 and not in_body:
-            continue
-        shift = skew(correction[first : first + 3])
-        for i in range(3):
-            for j in range(3):
-                for k in range(len(covariance)):
-                    covariance[first + i, k] -= shift[i, j] * covariance[6 + j, k]
-        for i in range(3):
-            for j in range(3):
-                for k in range(len(covariance)):
-                    covariance[k, first + i] -= shift[i, j] * covariance[k, 6 + j]

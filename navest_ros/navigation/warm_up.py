@@ -10,11 +10,12 @@ from navest_ros.settings import Settings
 def rehearse(make: Callable[[Settings], Any]) -> None:
     for motion in ('inertial', 'odometry'):
         navigator = make(Settings(platform='car', motion=motion))
-        navigator.add_row('start', dict(t=0.0, x=0.0, y=0.0, z=0.0, yaw=0.0, sd=1.0, sd_yaw=0.01))
+        navigator.add_row('start', {'t': 0.0, 'x': 0.0, 'y': 0.0, 'z': 0.0, 'yaw': 0.0})
         for k in range(30):
             t, push = 0.05 * k, math.sin(k)
             navigator.add_row('fix', {'t': t, 'lat': 45.0, 'lon': 9.0, 'alt': 0.0})
             navigator.add_row('odom', {'t': t, 'v': 0.1, 'w': 0.0})
-            navigator.add_row('imu', dict(t=t, ax=push, ay=0.0, az=9.8, gx=0.0, gy=0.0, gz=0.0))
+            rates = {'gx': 0.0, 'gy': 0.0, 'gz': 0.0}
+            navigator.add_row('imu', {'t': t, 'ax': push, 'ay': 0.0, 'az': 9.8, **rates})
             navigator.estimate()
         navigator.status()

@@ -18,7 +18,7 @@ _LEVER_SD_M, _GIVEN_LEVER_SD_M = 0.5, 0.03
 _BLUR_PERSISTENCE = 4.0  # it is not white, so it counts for more
 _CLOCK_WALK_S = 1e-4  # per root second
 # A lever arm shows only in a turn about another axis, and a time offset in a change of velocity.
-_LEVER_SHOWS_RAD_S, _OFFSET_SHOWS_M_S2 = 0.06, 0.3
+_LEVER_SHOWS_RAD_S, _OFFSET_SHOWS_M_S2 = 0.06, 0.15
 
 
 class AntennaAid(Aid):
@@ -125,9 +125,9 @@ class AntennaAid(Aid):
             return [Finding('warning', 'time_offset', text)]
         if abs(offset_s) > max(0.05, 4 * sd_s):
             text = (
-                f'The motion sensor stamps {abs(total_s):.3f} s {"later" if total_s > 0 else "earlier"}'
-                f' than GNSS, which is allowed for. Set gnss.time_offset={total_s:.3f} to have it '
-                'right from the start.'
+                f'The motion sensor stamps {abs(total_s):.3f} s '
+                f'{"later" if total_s > 0 else "earlier"} than GNSS, which is allowed for. Set '
+                f'gnss.time_offset={total_s:.3f} to have it right from the start.'
             )
             return [Finding('info', 'time_offset', text)]
         return []

@@ -22,13 +22,15 @@ class Aid:
     name: ClassVar[str]
     sample_type: ClassVar[type[Sample] | None] = None  # None: a constraint, tried at each epoch
     on_gnss_clock: ClassVar[bool] = False
-    follows_jumps: ClassVar[bool] = False
+    follows_jumps: ClassVar[bool] = False  # this and the next: see `Gate`
+    tolerance: ClassVar[float] = 0.0
+    white: ClassVar[bool] = True  # False: it allows for errors that are alike from one to the next
     # What to check when its residuals are too large; it ends a sentence of the health report.
     advice: ClassVar[str] = 'Check its stated sigma, its stamps and its frame.'
 
     def __init__(self, settings: Settings, motion: Motion) -> None:
         self.settings, self.motion = settings, motion
-        self.gate = Gate(self.name, self.patience, self.recover, self.follows_jumps)
+        self.gate = Gate(self.name, self.patience, self.recover, self.follows_jumps, self.tolerance)
 
     def applies(self) -> bool:
         """Whether it has a part to play with these settings and this motion model."""

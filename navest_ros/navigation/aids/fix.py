@@ -36,6 +36,7 @@ class FixAid(AntennaAid):
     name = 'fix'
     sample_type = Fix
     follows_jumps = True
+    tolerance = 0.25  # m: coasting to avoid so small an error would cost more
     advice = (
         'Check for multipath, that the receiver states a true sigma, that the antenna is fixed to '
         'the same body as the IMU, and the stamps of both.'

@@ -40,12 +40,13 @@ class PressureAid(Aid):
     def observe(self, state: State, sample: Pressure) -> Observation:
         ratio = (sample.pressure_pa / _SEA_LEVEL_PA) ** _EXPONENT
         measured_m = _TOP_M * (1 - ratio)
-        point = self.motion.point(state, sample.t, self.motion.centre_m)
-        up, _, height_m = vertical(state.earth, point.position_m)
         if 'air_offset' not in state.blocks:
+            height_m = vertical(state.earth, state.mean[POSITION])[2]
             state.add('air_offset', measured_m - height_m, 1000.0, walk=_WEATHER_WALK_M)
             state.add('air_scale', 0.0, _SCALE_SD, held=True)
             state.memory['air_datum_m'] = measured_m
+        point = self.motion.point(state, sample.t, self.motion.centre_m)
+        up, _, height_m = vertical(state.earth, point.position_m)
         climbed_m = measured_m - state.memory['air_datum_m']
         state.excite('air_scale', abs(climbed_m) > 5)
         jacobian = (up @ point.jacobian[POSITION])[None]

@@ -55,6 +55,7 @@ class ZeroVelocityAid(Aid):
         if not memory['at_rest']:
             if was_at_rest:  # the first moment of the motion was taken for rest
                 state.widen('velocity', 2 * _STILL_SD_M_S)
+                memory['rest_ended_t'] = state.t
             return
         # In body axes, where a wrong heading cannot matter.
         from_map = matrix_from_quat(state.quaternion).T

@@ -41,10 +41,10 @@ class SideSlipAid(Aid):
         residual = -axle.velocity_m_s[1:]
         seen = Observation(t, residual, axle.jacobian[1:], np.diag(variance), in_body=True)
         record = self.judge(state, seen)
-        if self.settings.learn_noise and state.memory.get('settled') and speed_m_s > 0.1:
-            if record.outcome is not Outcome.REFUSED:
-                share = min((t - then_t) / _SIZE_TIME_S, 0.05)
-                size2 = (size2 + share * (residual**2 - size2)).clip(*np.square(_SD_BOUNDS_M_S))
+        telling = speed_m_s > 0.1 and record.outcome is not Outcome.REFUSED
+        if telling and self.settings.learn_noise and state.memory.get('settled'):
+            share = min((t - then_t) / _SIZE_TIME_S, 0.05)
+            size2 = (size2 + share * (residual**2 - size2)).clip(*np.square(_SD_BOUNDS_M_S))
         state.memory['slip'] = t, size2
 
     def patience(self, state: State, standing: Standing) -> float:

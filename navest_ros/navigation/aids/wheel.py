@@ -54,7 +54,9 @@ class WheelAid(Aid):
         jacobian = gain * axle.jacobian[:1]
         jacobian[0, scale] = speed_m_s / gain
         placed = state.t - memory.get('placed_t', -math.inf) < 2
-        state.excite('odom_scale', placed and abs(speed_m_s) > 0.05)
+        state.excite(
+            'odom_scale', (placed or abs(axle.acceleration_m_s2[0]) > 0.3) and abs(speed_m_s) > 0.05
+        )
         sd_m_s = memory['odom_factor'] * stated_or(last.sd_speed_m_s, _DEFAULT_SD_M_S)
         variance = max(sd_m_s, 0.005) ** 2 + (_STAMP_SD_S * axle.acceleration_m_s2[0]) ** 2
         residual = np.array([speed_m_s - gain * forward_m_s])

@@ -32,7 +32,6 @@ from navest_ros.settings import Settings
 _LEVELLING_S = 0.25
 _START_SPEED_SD_M_S = 30.0
 _QUIET_SWAY = np.array([0.05] * 3 + [0.008] * 3)  # m/s², rad/s
-_PUSHED_M_S2 = 0.15  # a sway that means motion, where the speed is too unsure to tell
 _SCALE_SHOWS_M_S2, _SCALE_SHOWS_RAD_S = 0.5, 0.1
 # Past this attitude error the linear model of an uncorrected INS no longer holds.
 _OPEN_LOOP_LIMIT_RAD = 0.005
@@ -168,11 +167,11 @@ class Inertial(Motion):
     def moving(self, state: State) -> bool:
         if state.memory.get('at_rest'):
             return False
-        to_enu = state.rotation_enu_map()[:2]
-        speed_m_s = np.linalg.norm(to_enu @ state.mean[VELOCITY])
-        sd_m_s = math.sqrt((to_enu @ state.covariance[VELOCITY, VELOCITY] @ to_enu.T).trace() / 2)
-        pushed = state.memory['activity'][SWAY, :3].max() > _PUSHED_M_S2
-        return bool(speed_m_s > 0.1 + 3 * sd_m_s or (pushed and sd_m_s > 0.1))
+        # Without delay: a gentle start may be the only acceleration that a slow robot offers.
+        if state.memory['quiet_since'] == math.inf or state.memory.get('rest_ended_t') == state.t:
+            return True
+        sd_m_s = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace() / 3)
+        return bool(np.linalg.norm(state.mean[VELOCITY]) > 0.1 + 3 * sd_m_s)
 
     def turn_variance(self, state: State) -> float:
         period_s = (state.t - state.samples[0, 0]) / max(len(state.samples) - 1, 1)

@@ -1,0 +1,101 @@
+"""Keeping unobservable what is unobservable.
+
+An EKF linearises about its own estimate. When it predicts a motion and then has to take it back,
+it has already counted that motion as evidence: at rest, its yaw sigma shrinks on noise alone, and
+at a steady speed so does that of a time offset. Moving the covariance along with each correction
+takes the evidence back too. For the heading this is the reset of the invariant EKF (Barrau and
+Bonnabel, IEEE TAC 62(4), 2017).
+"""
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.rotations import matrix_from_quat, quat_from_rotvec, quat_multiply, skew
+from navest_ros.jit import kernel
+
+# A larger correction by a sensor that speaks in `map` is news, not noise [m and m/s].
+_NEWS = 1.0
+
+
+@kernel
+def follow_correction(
+    covariance: Array,
+    correction: Array,
+    quaternion: Array,
+    in_body: bool,
+    vectors: Array,
+    lever: int,
+) -> None:
+    """Change `covariance` in place.
+
+    `vectors` are the indices of position, velocity and any earlier positions that are kept.
+    `lever` is the index of the antenna's lever arm, which its time offset follows; or -1.
+    """
+    for first in vectors:  # turning the whole track
+        own = 3 if first == 3 else 0  # earlier positions must go with the present one
+        size2 = correction[own] ** 2 + correction[own + 1] ** 2 + correction[own + 2] ** 2
+        if in_body or size2 < _NEWS**2:
+            _subtract(covariance, first, skew(correction[first : first + 3]), 6)
+    # Tilting the body, and the accelerometer bias back by as much: that tilt turns with the body.
+    yaw = np.zeros(3)
+    yaw[2] = correction[8]
+    _subtract(covariance, 6, np.eye(3) - matrix_from_quat(quat_from_rotvec(yaw)), 6)
+    if lever >= 0:  # moving the body, and the antenna back by as much
+        before = matrix_from_quat(quaternion)
+        after = matrix_from_quat(quat_multiply(quat_from_rotvec(correction[6:9]), quaternion))
+        by_antenna = np.empty((3, 4))
+        for i in range(3):
+            by_antenna[i, 3] = correction[3 + i]
+            for j in range(3):
+                by_antenna[i, j] = after[i, j] - before[i, j]
+        _subtract(covariance, 0, by_antenna, lever)
+
+
+@kernel
+def _subtract(covariance: Array, target: int, matrix: Array, source: int) -> None:
+    """From the three errors at `target`, take `matrix` times those at `source`."""
+    size, taken = len(covariance), np.empty(3)
+    for rows in (True, False):
+        for k in range(size):
+            for i in range(3):
+                taken[i] = 0.0
+                for j in range(matrix.shape[1]):
+                    entry = covariance[source + j, k] if rows else covariance[k, source + j]
+                    taken[i] += matrix[i, j] * entry
+            for i in range(3):
+                if rows:
+                    covariance[target + i, k] -= taken[i]
+                else:
+                    covariance[k, target + i] -= taken[i]
+
+
+@kernel
+def restore_held(
+    mean: Array, quaternion: Array, covariance: Array, old_mean: Array, old_covariance: Array,
+    held: Array, lever: int,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Mean and covariance with the `held` states put back, and the antenna left where it is.
+
+    Schmidt's filter alone would keep the body's share of a correction and drop the lever arm's,
+    and so move the antenna off a fix that it had just matched.
+    """
+    size = len(mean)
+    back, lost = np.zeros(size), np.zeros((size, size))
+    for i in range(size):
+        if held[i]:
+            back[i] = old_mean[i] - mean[i]
+            for j in range(size):
+                if held[j]:
+                    lost[i, j] = old_covariance[i, j] - covariance[i, j]
+    if lever >= 0:
+        rotation, by_antenna = matrix_from_quat(quaternion), np.empty((3, 4))
+        for i in range(3):
+            for j in range(4):
+                by_antenna[i, j] = rotation[i, j] if j < 3 else mean[3 + i]
+                back[i] -= by_antenna[i, j] * back[lever + j]
+        _subtract(lost, 0, by_antenna, lever)
+    for i in range(size):
+        back[i] = old_mean[i] if held[i] else mean[i] + back[i]
+        for j in range(size):
+            lost[i, j] += covariance[i, j]
+    return back, lost
