@@ -115,6 +115,7 @@ STATE = _record(
     rate_change=3,
     rate=3,
     peak_rate=3,
+    stuck_samples=int,
     blind_s=1,  # since the last epoch with a good gyro throughout
     lost_angle=1,  # what it may have missed in that time
     history=(HISTORY, 5),  # q_gb and t

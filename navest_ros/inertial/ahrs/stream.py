@@ -44,6 +44,7 @@ EPOCH_S = 0.095  # 10 Hz, without hanging on the rounding of stamps
 MAX_RATE = 100.0  # rad/s; no gyro reads more
 MAX_FORCE = 4000.0  # m/s²
 MIN_RANGE = 2.1  # rad/s; the narrowest range in common use is 125 °/s
+CLIPPED_REPEATS = 3  # fewer happen by rounding, at the peak of a swing
 GAP_S = 0.1  # and five usual steps
 MAX_STEP_S = 1.0  # a longer gap is taken as this long
 MAX_FIELD_AGE_S = 0.5
@@ -199,7 +200,9 @@ def _clipped(state: Record, raw_rate: Vector) -> bool:
         if size > MIN_RANGE:
             state.peak_rate[i] = max(state.peak_rate[i], size)
             stuck += raw_rate[i] == state.raw_rate[i] and size > 0.99 * state.peak_rate[i]
-    return stuck > 0 and raw_rate != take(state.raw_rate, 0)
+    moving = raw_rate != take(state.raw_rate, 0)
+    state.stuck_samples = state.stuck_samples + 1 if stuck > 0 and moving else 0
+    return state.stuck_samples >= CLIPPED_REPEATS
 
 
 @kernel

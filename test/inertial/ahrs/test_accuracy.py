@@ -121,3 +121,4 @@ def test_real_recordings_with_optical_truth(name):
         errors = trial.errors(attitudes)[scored]
         assert np.degrees(np.sqrt(3 * np.mean(errors**2))) < 2
         assert 0.3 < np.sqrt(np.mean((errors / attitudes.sd_rad[scored]) ** 2)) < 1.5
+    assert all(level == 'info' for level, *_ in trial.ahrs.status().findings())
