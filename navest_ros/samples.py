@@ -116,6 +116,24 @@ class Satellite(Sample):
     sd_slow_m: float = nan  # the error that persists: orbit, clock and atmosphere
 
 
+@dataclass(frozen=True)
+class Range(Sample):
+    """From a tag on the body to an anchor, or to another robot.
+
+    With a `reference` anchor it is the distance to `target` minus the distance to that one.
+    """
+
+    target: str
+    range_m: float  # NaN with a bearing alone
+    source: str = ''  # the tag; none: at base_link's origin
+    sd_m: float = nan
+    bearing_rad: float = nan  # of the target, anticlockwise from base_link's forward axis
+    sd_bearing_rad: float = nan
+    power_dbm: float = nan
+    first_path_power_dbm: float = nan
+    reference: str = ''
+
+
 def _get(row: Row, *names: str) -> tuple:
     return tuple(row.get(name, nan) for name in names)
 
@@ -143,6 +161,12 @@ def _satellite(row: Row) -> list[Sample]:
     return [Satellite(row['t'], row['sat'], *code, *doppler, *carrier)]
 
 
+def _range(row: Row) -> list[Sample]:
+    quality = _get(row, 'sd', 'bearing', 'sd_bearing', 'power', 'first_path_power')
+    pair: tuple = row['target'], row['range'], row.get('source', ''), *quality
+    return [Range(row['t'], *pair, row.get('reference', ''))]  # type: ignore[call-arg]
+
+
 # By table name: the samples that one row holds.
 SAMPLES_OF_ROW: dict[str, Callable[[Row], list[Sample]]] = {
     'start': lambda row: [
@@ -155,5 +179,6 @@ SAMPLES_OF_ROW: dict[str, Callable[[Row], list[Sample]]] = {
     'pressure': lambda row: [Pressure(*_get(row, 't', 'pressure', 'sd'))],
     'pose': _pose,
     'satellites': _satellite,
+    'ranges': _range,
     'odom': lambda row: [WheelOdometry(*_get(row, 't', 'v', 'w', 'sd_v', 'sd_w'))],
 }

@@ -41,6 +41,13 @@ TABLES: dict[str, Columns] = {
         'cn0 rate sd_rate vx vy vz phase sd_phase arc sd_slow',
         text='sat',
     ),
+    'ranges': _columns(
+        't target range',
+        'source sd bearing sd_bearing power first_path_power reference',
+        text='source target reference',
+    ),
+    'anchors': _columns('id', 'x y z lat lon alt sd offset kind', text='id kind'),
+    'tags': _columns('id x y z', text='id'),
     'start': _columns('t x y z yaw sd sd_yaw'),
     'truth': _columns('t', 'lat lon alt x y z vx vy vz qx qy qz qw'),
 }

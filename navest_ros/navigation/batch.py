@@ -9,7 +9,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
-from navest_ros.navigation.aids import coupling
+from navest_ros.navigation.aids import AIDS, coupling
 from navest_ros.navigation.bank import UNKNOWN_YAW_VARIANCE, Bank
 from navest_ros.navigation.motion import MOTIONS
 from navest_ros.navigation.motion.inertial import Inertial
@@ -43,6 +43,9 @@ def navigate(
     coupling.check(settings.coupling, inputs)
     navigator = Navigator(settings, _keep_steps=True)
     run = _Run(navigator)
+    for name in dict.fromkeys(name for kind in AIDS for name in kind.described_by):
+        for row in rows(tables.get(name, {})):
+            navigator.add_row(name, row)
     pace = navigator.motion_table
     if pace and inputs.keys() <= _NOT_PLACING and settings.start is None:
         pointed = inputs.keys() & {'mag', 'heading', 'velocity'} or 'odom' not in inputs

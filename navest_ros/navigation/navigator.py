@@ -69,6 +69,10 @@ class Navigator:
         elif table in SAMPLES_OF_ROW:
             for sample in SAMPLES_OF_ROW[table](row):
                 self._add_sample(sample)
+        elif any(table in kind.described_by for kind in AIDS):
+            for aid in self._aids:
+                if table in aid.described_by:
+                    aid.describe(table, row)
         elif table != 'imu':
             known = ', '.join(['imu', *SAMPLES_OF_ROW])
             raise NavestError(f'the navigator takes no table {table!r}: use one of {known}.')

@@ -13,7 +13,7 @@ from navest_ros.settings.storage import save_settings
 from navest_ros.tables import Table
 
 # Each of these lets the navigator start; so does an IMU with `origin` given.
-POSITION_TABLES = ('fix', 'satellites', 'pose', 'odom', 'start')
+POSITION_TABLES = ('fix', 'satellites', 'pose', 'ranges', 'odom', 'start')
 RESULT_DIGITS = 9  # a millimetre at 1,000 km
 
 

@@ -9,6 +9,7 @@ from navest_ros.navigation.aids.mounting import MountingAid
 from navest_ros.navigation.aids.plane import PlaneAid
 from navest_ros.navigation.aids.pose import PoseAid
 from navest_ros.navigation.aids.pressure import PressureAid
+from navest_ros.navigation.aids.ranges import RangeAid
 from navest_ros.navigation.aids.rest import ZeroTurnAid, ZeroVelocityAid
 from navest_ros.navigation.aids.satellites import SatelliteAid, SinglePointAid
 from navest_ros.navigation.aids.side_slip import SideSlipAid
@@ -24,6 +25,7 @@ AIDS: list[type[Aid]] = [
     SinglePointAid,
     VelocityAid,
     PoseAid,
+    RangeAid,
     HeadingAid,
     PressureAid,
     MagneticAid,

@@ -10,6 +10,7 @@ from navest_ros.navigation.results import Finding, Learnt, Outcome, Record
 from navest_ros.navigation.state import State
 from navest_ros.samples import Sample
 from navest_ros.settings import Settings
+from navest_ros.tables import Row
 
 
 class Aid:
@@ -21,6 +22,8 @@ class Aid:
 
     name: ClassVar[str]
     sample_type: ClassVar[type[Sample] | None] = None  # None: a constraint, tried at each epoch
+    # Tables with no time, which describe the site or the body. Their rows go to `describe`.
+    described_by: ClassVar[tuple[str, ...]] = ()
     on_gnss_clock: ClassVar[bool] = False
     follows_jumps: ClassVar[bool] = False  # this and the next: see `Gate`
     tolerance: ClassVar[float] = 0.0
@@ -35,6 +38,9 @@ class Aid:
     def applies(self) -> bool:
         """Whether it has a part to play with these settings and this motion model."""
         return True
+
+    def describe(self, table: str, row: Row) -> None:
+        """Take a row of one of the tables in `described_by`."""
 
     def valid(self, sample: Any) -> bool:
         """Invalid samples are counted, and go no further."""
