@@ -8,11 +8,14 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from navest_ros.recordings.gnss.drivers import FIELDS
+
 _CUSTOM = {
+    **{name: fields.replace(', ', '\n') for name, fields in FIELDS.items()},
     'tf2_msgs/msg/TFMessage': 'geometry_msgs/TransformStamped[] transforms',
     'vendor_msgs/msg/Imu': 'std_msgs/Header header\nint32 counts',
 }
-_ARRAY_KINDS = {'float64': float, 'uint8': np.uint8}
+_ARRAY_KINDS = {'float64': float, 'uint8': np.uint8, 'uint32': np.uint32}
 
 
 @cache

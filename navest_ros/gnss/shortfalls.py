@@ -7,7 +7,7 @@ from navest_ros.gnss.converter import LOW, NO_EPHEMERIS, STALE_EPHEMERIS, UNHEAL
 _MOST_NAMES = 16
 _WORDS = {
     NO_EPHEMERIS: ('no ephemeris', '{supply}'),
-    STALE_EPHEMERIS: ('stale ephemerides (none from within hours of the observations)', '{supply}'),
+    STALE_EPHEMERIS: ('stale ephemerides (none is valid at their time)', '{supply}'),
     UNHEALTHY: ('an ephemeris that says "unhealthy"', ''),
 }
 SUPPLY_FILE = 'Give a folder that also holds a RINEX navigation file of that day.'
@@ -18,9 +18,10 @@ SUPPLY_STREAM = (
 )
 
 
-def listed(names: Iterable[str]) -> str:
+def _listed(names: Iterable[str]) -> str:
     ordered = sorted(names)
-    return ' '.join(ordered[:_MOST_NAMES] + ['...'] * (len(ordered) > _MOST_NAMES))
+    more = len(ordered) - _MOST_NAMES
+    return ' '.join(ordered[:_MOST_NAMES]) + (f' and {more} more' if more > 0 else '')
 
 
 def shortfalls(converter: Converter, supply: str) -> list[str]:
@@ -32,7 +33,7 @@ def shortfalls(converter: Converter, supply: str) -> list[str]:
         if counts:
             remarks.append(
                 f'{sum(counts.values())} of {total} observations are left out for {words}: '
-                f'{listed(counts)}. {advice.format(supply=supply)}'.strip()
+                f'{_listed(counts)}. {advice.format(supply=supply)}'.strip()
             )
     if not converter.rows and any(why == LOW for why, _ in converter.left_out):
         remarks.append('every satellite is below receiver.elevation_mask_deg. Lower it.')

@@ -9,7 +9,6 @@ from typing import Any
 
 from navest_ros.gnss.converter import NO_EPHEMERIS, STALE_EPHEMERIS, Converter
 from navest_ros.gnss.ephemeris import Broadcast
-from navest_ros.gnss.shortfalls import listed
 from navest_ros.navigation.results import Finding
 from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.inputs import Input
@@ -138,15 +137,16 @@ class GnssNode(BaseNode):
         values = {
             'epochs': str(receiver.counts[RAWX]),
             'satellites in use': ' '.join(self._in_use),
+            'left out': ', '.join(f'{name} ({why})' for why, name in sorted(self._left_out)),
             'ephemerides': str(len(receiver.broadcast.ephemerides)),
             'bad checksums': str(receiver.framer.bad_checksums),
         }
         if self._link:
             values |= {'openings': str(self._link.openings)}
             values |= {'bytes': str(self._link.received_bytes)}
-        finding = self._source_finding() or self._stream_finding()
+        findings = [f for f in (self._source_finding(), self._stream_finding()) if f]
         state = f'{len(self._in_use)} satellites in use.' if receiver.counts else 'No data yet.'
-        return state, [finding] if finding else [], values
+        return state, findings, values
 
     def _source_finding(self) -> Finding | None:
         link = self._link
@@ -177,19 +177,18 @@ class GnssNode(BaseNode):
 
     def _stream_finding(self) -> Finding | None:
         receiver = self._receiver
-        if time.monotonic() - self._first_byte_s < _PATIENCE_S:
-            return None
-        if not receiver.counts:
+        due = time.monotonic() - self._first_byte_s > _PATIENCE_S
+        if due and not receiver.counts:
             text = 'Bytes come, but neither UBX nor NMEA. Check receiver.baud and receiver.source.'
             return Finding('error', 'data', text)
-        if not receiver.counts[RAWX]:
+        if due and not receiver.counts[RAWX]:
             text = 'No raw observations come. Enable UBX-RXM-RAWX and UBX-RXM-SFRBX on this port.'
             return Finding('warning', 'data', text)
         for cause, words in (STALE_EPHEMERIS, 'a stale'), (NO_EPHEMERIS, 'no'):
             if names := {name for why, name in self._left_out if why == cause}:
                 text = (
-                    f'{listed(names)} with {words} ephemeris: decoding one takes UBX-RXM-SFRBX '
-                    'and 30 s of clear signal.'
+                    f'{len(names)} satellites have {words} ephemeris. Decoding one takes '
+                    'UBX-RXM-SFRBX and 30 s of clear signal.'
                 )
                 return Finding('warning' if len(self._in_use) < 4 else 'info', 'data', text)
         return None

@@ -88,6 +88,8 @@ class NmeaFixes:
                 rows = self.finish()
                 self._usual, self._parts = set(self._parts), {}
                 self._of_day_s, self._given = of_day_s, False
+            if 'day_s' in part:
+                self._t, self.dated = part.pop('day_s') + of_day_s, True
             self._parts[kind] = part
             # With all that the last epoch had, there is no need to wait for the next.
             if self._usual & {'GGA', 'RMC'} and self._usual <= self._parts.keys():
@@ -101,7 +103,5 @@ class NmeaFixes:
         self._given, row = True, dict(NO_FIX)
         for kind in _READERS:
             row |= self._parts.get(kind, {})
-        self.dated |= 'day_s' in row
-        start_s = row.pop('day_s', DAY_S * round((self._t - self._of_day_s) / DAY_S))
-        self._t = start_s + self._of_day_s
+        self._t = self._of_day_s + DAY_S * round((self._t - self._of_day_s) / DAY_S)
         return [row | {'t': self._t}]
