@@ -19,14 +19,14 @@ _NEWS = 1.0
 
 @kernel
 def follow_correction(
-    covariance: Array,
+    errors: Array,
     correction: Array,
     quaternion: Array,
     in_body: bool,
     vectors: Array,
     lever: int,
 ) -> None:
-    """Change `covariance` in place.
+    """Change `errors` in place: a covariance, or one error as a column.
 
     `vectors` are the indices of position, velocity and any earlier positions that are kept.
     `lever` is the index of the antenna's lever arm, which its time offset follows; or -1.
@@ -35,11 +35,11 @@ def follow_correction(
         own = 3 if first == 3 else 0  # earlier positions must go with the present one
         size2 = correction[own] ** 2 + correction[own + 1] ** 2 + correction[own + 2] ** 2
         if in_body or size2 < _NEWS**2:
-            _subtract(covariance, first, skew(correction[first : first + 3]), 6)
+            _subtract(errors, first, skew(correction[first : first + 3]), 6)
     # Tilting the body, and the accelerometer bias back by as much: that tilt turns with the body.
     yaw = np.zeros(3)
     yaw[2] = correction[8]
-    _subtract(covariance, 6, np.eye(3) - matrix_from_quat(quat_from_rotvec(yaw)), 6)
+    _subtract(errors, 6, np.eye(3) - matrix_from_quat(quat_from_rotvec(yaw)), 6)
     if lever >= 0:  # moving the body, and the antenna back by as much
         before = matrix_from_quat(quaternion)
         after = matrix_from_quat(quat_multiply(quat_from_rotvec(correction[6:9]), quaternion))
@@ -48,15 +48,34 @@ def follow_correction(
             by_antenna[i, 3] = correction[3 + i]
             for j in range(3):
                 by_antenna[i, j] = after[i, j] - before[i, j]
-        _subtract(covariance, 0, by_antenna, lever)
+        _subtract(errors, 0, by_antenna, lever)
+
+
+@kernel
+def follow_prediction(
+    transition: Array, mean: Array, quaternion: Array, new_mean: Array, new_quaternion: Array,
+    held: Array, lever: int,
+) -> None:  # fmt: skip
+    """Change `transition` so that a held lever arm and time offset stay out of sight.
+
+    While they are held, the turns and accelerations that the filter predicts are mostly its own
+    errors, and they would explain those errors away.
+    """
+    before, after = matrix_from_quat(quaternion), matrix_from_quat(new_quaternion)
+    for i in range(3):
+        for j in range(3):
+            if held[lever + j]:
+                transition[i, lever + j] -= after[i, j] - before[i, j]
+        if held[lever + 3]:
+            transition[i, lever + 3] -= new_mean[3 + i] - mean[3 + i]
 
 
 @kernel
 def _subtract(covariance: Array, target: int, matrix: Array, source: int) -> None:
     """From the three errors at `target`, take `matrix` times those at `source`."""
-    size, taken = len(covariance), np.empty(3)
+    size, taken = covariance.shape[1], np.empty(3)
     for rows in (True, False):
-        for k in range(size):
+        for k in range(size if rows or size > 1 else 0):
             for i in range(3):
                 taken[i] = 0.0
                 for j in range(matrix.shape[1]):

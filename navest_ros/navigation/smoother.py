@@ -14,6 +14,7 @@ from navest_ros.geometry.earth_model import vertical
 from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply, rotate
 from navest_ros.jit import kernel
 from navest_ros.navigation.bank import Bank
+from navest_ros.navigation.invariance import follow_correction
 from navest_ros.navigation.state import ATTITUDE, POSITION, State, Step, plus
 
 _STEPS_IN_MEMORY = 6000  # the rest wait in a temporary file
@@ -107,7 +108,7 @@ class Smoother:
         """The smoothed estimate of each epoch, last first."""
         if self._last is None:
             return
-        lever = self._last.blocks.get('lever_arm')
+        lever, vectors = self._last.lever_index(), self._last.vectors
         earth = self._last.earth
         self._close()
         error, covariance, turn_rad = np.zeros(0), np.zeros((0, 0)), 0.0
@@ -131,12 +132,22 @@ class Smoother:
                 mean, quaternion = plus(mean, quaternion, error)
                 if turn_rad:
                     turned = quat_multiply(quat_from_rotvec(turn_rad * up), quaternion)
-                    if lever is not None and lever.stop <= size:
-                        arm_m = mean[lever] - self._centre_m
+                    if _inside(lever, size) >= 0:
+                        arm_m = mean[lever : lever + 3] - self._centre_m
                         mean[POSITION] += rotate(quaternion, arm_m) - rotate(turned, arm_m)
                     quaternion = turned
                 yield Smoothed(float(row[0]), mean, quaternion, covariance, yaw_variance)
-            error = error + correction
+            # Back to the errors as they were counted before this epoch's corrections.
+            undo = -correction, row[5:9], False, vectors[vectors < size], _inside(lever, size)
+            covariance = covariance.copy()
+            follow_correction(covariance, *undo)
+            follow_correction(error.reshape(size, 1), *undo)
+            error += correction
+
+
+def _inside(lever: int, size: int) -> int:
+    """The lever arm's index, or -1 at a step before it and the time offset were added."""
+    return lever if lever + 4 <= size else -1
 
 
 @kernel

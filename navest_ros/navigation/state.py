@@ -15,7 +15,7 @@ from navest_ros.geometry.earth_model import earth_model, rotation_enu_map
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply
 from navest_ros.jit import kernel
-from navest_ros.navigation.invariance import follow_correction, restore_held
+from navest_ros.navigation.invariance import follow_correction, follow_prediction, restore_held
 from navest_ros.navigation.results import Record
 
 # Every motion model starts its state with these, in `map`.
@@ -161,10 +161,14 @@ class State:
         After an update, call `hold` before working out the new `mean`.
         """
         self.hold()
+        if t is not None and (lever := self.lever_index()) >= 0:
+            turned = self.quaternion if quaternion is None else quaternion
+            held = self._free_until < t
+            follow_prediction(transition, self.mean, self.quaternion, mean, turned, held, lever)
         predicted = (
             predict_covariance(self.covariance, transition, noise) if len(self.mean) else noise
         )
-        if self.steps is not None and len(self.mean):
+        if self.steps is not None and len(self.mean) >= CORE_SIZE:
             unheld = self._unheld or (self.mean, self.quaternion, self.covariance)
             self.steps.append(
                 Step(self.t, *unheld, self._correction,
@@ -182,12 +186,13 @@ class State:
         self._before_updates = self._before_updates or (self.mean, self.covariance)
         self.mean, self.quaternion, self.covariance, correction = _update(
             self.mean, self.quaternion, self.covariance, jacobian, noise, residual, in_body,
-            self.vectors, self._lever(),
+            self.vectors, self.lever_index(),
         )  # fmt: skip
         self._correction = self._correction + correction
         return correction
 
-    def _lever(self) -> int:
+    def lever_index(self) -> int:
+        """Of the antenna's lever arm, which its time offset follows; -1 without one."""
         return self.blocks['lever_arm'].start if 'time_offset' in self.blocks else -1
 
     def hold(self) -> None:
@@ -199,7 +204,7 @@ class State:
         if self._before_updates is not None:
             self._unheld = self.mean, self.quaternion, self.covariance
             self.mean, self.covariance = restore_held(
-                *self._unheld, *self._before_updates, self._free_until < self.t, self._lever()
+                *self._unheld, *self._before_updates, self._free_until < self.t, self.lever_index()
             )
             self._before_updates = None
 

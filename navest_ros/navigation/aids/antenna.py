@@ -1,5 +1,6 @@
 """The GNSS antenna's lever arm and clock, shared by every aid that comes from the receiver."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +19,7 @@ _LEVER_SD_M, _GIVEN_LEVER_SD_M = 0.5, 0.03
 _BLUR_PERSISTENCE = 4.0  # it is not white, so it counts for more
 _CLOCK_WALK_S = 1e-4  # per root second
 # A lever arm shows only in a turn about another axis, and a time offset in a change of velocity.
-_LEVER_SHOWS_RAD_S, _OFFSET_SHOWS_M_S2 = 0.06, 0.15
+_LEVER_SHOWS_RAD_S, _OFFSET_SHOWS_M_S = 0.06, 0.4
 
 
 class AntennaAid(Aid):
@@ -69,7 +70,7 @@ class AntennaAid(Aid):
         jacobian[VELOCITY, offset] = point.acceleration_m_s2
         jacobian[6:9, offset] = rotation @ turn
         if state.has_heading and not state.memory.get('at_rest'):
-            self._excite(state, turn, point.acceleration_m_s2)
+            self._excite(state, turn)
         return point
 
     def blur_m2(self, state: State, antenna: Point) -> float:
@@ -83,15 +84,16 @@ class AntennaAid(Aid):
             offset_s2 * (variance[3] + variance[4] + 0.5 * offset_s2 * acceleration2)
         )
 
-    def _excite(self, state: State, turn_rad_s: Array, acceleration_m_s2: Array) -> None:
-        # Smoothed, so that bumps and vibration do not pass for a manoeuvre.
-        then_t, smooth = state.memory.get('manoeuvre', (state.t, np.zeros(6)))
-        now = np.concatenate([turn_rad_s, acceleration_m_s2])
+    def _excite(self, state: State, turn_rad_s: Array) -> None:
+        # Over a second, so that bumps and vibration do not pass for a manoeuvre.
+        now = np.concatenate([turn_rad_s, state.mean[VELOCITY]])
+        then_t, smooth = state.memory.get('manoeuvre', (-math.inf, now))
         smooth = smooth + min(state.t - then_t, 0.5) * (now - smooth)
         state.memory['manoeuvre'] = state.t, smooth
-        turn2 = smooth[:3] ** 2
+        turn2, change_m_s = smooth[:3] ** 2, math.dist(now[3:], smooth[3:])
+        sd_m_s = math.sqrt(state.covariance[3, 3] + state.covariance[4, 4])
         state.excite('lever_arm', turn2.sum() - turn2 > _LEVER_SHOWS_RAD_S**2)
-        state.excite('time_offset', smooth[3:] @ smooth[3:] > _OFFSET_SHOWS_M_S2**2)
+        state.excite('time_offset', change_m_s > _OFFSET_SHOWS_M_S + 2 * sd_m_s)
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         if 'lever_arm' not in state.blocks or self.motion.table is None:

@@ -33,7 +33,7 @@ _REVERSING_LOG_WEIGHT = -6.0
 _AXLE_SD_M, _GIVEN_AXLE_SD_M = 1.0, 0.05
 # Slip angle and dive for each m/s² of acceleration: tyres and springs give.
 _GIVE_SD_RAD = 0.005
-_MOUNTING_SHOWS_M_S, _AXLE_SHOWS_RAD_S = 0.1, 0.05
+_MOUNTING_SHOWS_M_S, _AXLE_SHOWS_RAD_S = 0.1, 0.03
 
 
 class Axle(NamedTuple):
@@ -192,6 +192,7 @@ def axle_motion(aid: Aid, state: State, t: float) -> Axle:
     *motion, excited = _in_vehicle_axes(
         point.velocity_m_s, point.acceleration_m_s2, point.rotation_map_base, point.turn_rad_s,
         point.jacobian, state.memory['mounting'], state.mean, blocks['vehicle_angles'].start,
+        'wheel' in state.memory,
     )  # fmt: skip
     # Angles are learnt from the first metre: a coarse mounting cannot wait for a settled heading.
     state.excite('vehicle_angles', excited[0])
@@ -234,7 +235,7 @@ def _fine(coarse: Array, angles: Array) -> Array:
 @kernel
 def _in_vehicle_axes(
     velocity_m_s: Array, acceleration_m_s2: Array, rotation_map_base: Array, turn_rad_s: Array,
-    by_state: Array, coarse: Array, mean: Array, first: int,
+    by_state: Array, coarse: Array, mean: Array, first: int, wheels: bool,
 ) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
     """The fields of `Axle`, and which states show. Angles, axle and give begin at `first`."""
     to_base = _fine(coarse, mean[first : first + 2])
@@ -252,8 +253,10 @@ def _in_vehicle_axes(
         jacobian[i, first] = by_angle[i, 1]
         jacobian[i, first + 1] = cos_p * by_angle[i, 2] - sin_p * by_angle[i, 0]
         for j in range(3):
-            jacobian[i, first + 2 + j] = by_axle[i, j]
-        excited[1 + i] = math.hypot(by_axle[1, i], by_axle[2, i]) > _AXLE_SHOWS_RAD_S
+            # A slower turn is mostly the gyro's noise, which the axle must not explain.
+            if abs(by_axle[i, j]) > _AXLE_SHOWS_RAD_S:
+                jacobian[i, first + 2 + j] = by_axle[i, j]
+                excited[1 + j] |= i > 0 or wheels
     excited[0] = abs(velocity[0]) > _MOUNTING_SHOWS_M_S
     for i in range(2):
         push = velocity[0] * acceleration[1 - i]

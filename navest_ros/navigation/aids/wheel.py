@@ -52,7 +52,7 @@ class WheelAid(Aid):
         axle, scale = axle_motion(self, state, t), state.blocks['odom_scale'].start
         forward_m_s, gain = axle.velocity_m_s[0], 1 + state.mean[scale]
         jacobian = gain * axle.jacobian[:1]
-        jacobian[0, scale] = speed_m_s / gain
+        jacobian[0, scale] = forward_m_s
         placed = state.t - memory.get('placed_t', -math.inf) < 2
         state.excite(
             'odom_scale', (placed or abs(axle.acceleration_m_s2[0]) > 0.3) and abs(speed_m_s) > 0.05
