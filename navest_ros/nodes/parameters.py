@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from navest_ros.settings import Settings, override
 from navest_ros.settings.schema import Spec, specs, value_of
 from navest_ros.settings.storage import (
-    _ROS_KEYS,
+    ROS_KEYS,
     FORMAT_VERSION,
     VERSION_KEY,
     check_version,
@@ -23,7 +23,7 @@ from navest_ros.settings.storage import (
 
 def with_parameters(settings: Settings, parameters: Iterable[Parameter]) -> Settings:
     """`settings` with the parameters checked and put in. Those of ROS itself are passed over."""
-    values = {p.name: _plain(p.value) for p in parameters if not p.name.startswith(_ROS_KEYS)}
+    values = {p.name: _plain(p.value) for p in parameters if not p.name.startswith(ROS_KEYS)}
     check_version(values.pop(VERSION_KEY, FORMAT_VERSION))
     return override(settings, values)
 

@@ -13,7 +13,7 @@ from navest_ros.settings.schema import override
 
 FORMAT_VERSION = 1
 VERSION_KEY = 'config_version'
-_ROS_KEYS = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
+ROS_KEYS = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
 
 
 def load_settings(config: Path | None = None, assignments: Iterable[str] = ()) -> Settings:
@@ -69,7 +69,7 @@ def _read(path: Path) -> dict[str, Any]:
         key.rpartition('ros__parameters.')[2]: value for key, value in _flatten(tree, '').items()
     }
     check_version(values.pop(VERSION_KEY, FORMAT_VERSION))
-    return {key: value for key, value in values.items() if not key.startswith(_ROS_KEYS)}
+    return {key: value for key, value in values.items() if not key.startswith(ROS_KEYS)}
 
 
 def _flatten(tree: dict, prefix: str) -> dict[str, Any]:
