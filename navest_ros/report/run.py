@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 FIX_AID = 'fix'
 FUSED = ('used', 'weakened', 'reset')
 
-_POSITION_AIDS = (FIX_AID, 'pose')
+_POSITION_AIDS = (FIX_AID, 'single_point', 'pseudorange', 'pose')
 _MOST_ROWS = 40_000  # of a result: more than a page shows
 _MOST_SPANS = 1000  # of one kind
 
@@ -98,7 +98,8 @@ def on_one_clock(
         return table | {'t': table['t'] + by_s} if table else table
 
     if 't_imu' not in solution.filtered:
-        return solution, {**tables, 'fix': shifted(tables.get('fix', {}), offset_s)}
+        moved = {name: shifted(tables.get(name, {}), offset_s) for name in ('fix', 'satellites')}
+        return solution, {**tables, **moved}
     known_t = solution.heading_known_t
     solution = replace(
         solution,

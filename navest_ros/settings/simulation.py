@@ -19,6 +19,7 @@ class SimulationSettings:
     start_time: float = setting(1.75e9, 'Stamp of the first sample.', unit='s', low=0, high=4e9)
     imu_rate: float = setting(100.0, 'IMU samples a second.', unit='Hz', low=1, high=2000)
     gnss_rate: float = setting(5.0, 'Fixes a second.', unit='Hz', low=0.01, high=100)
+    raw_gnss: bool = setting(False, 'Give the satellites table in place of fixes.')
     grade: str = setting(
         'auto',
         'Class of the simulated IMU. auto: as the imu settings say; ideal: no errors.',

@@ -4,6 +4,7 @@ from navest_ros.simulation.carriers import multirotor, walker, wheeled
 from navest_ros.simulation.imu import Imu
 from navest_ros.simulation.legs import Leg, cruise, hill, rest, reverse, speed_to, turn
 from navest_ros.simulation.recording import Simulation, record
+from navest_ros.simulation.satellites import RawGnss, Street
 from navest_ros.simulation.scenarios import SCENARIOS, simulate
 from navest_ros.simulation.sensors import (
     Barometer,
@@ -25,7 +26,9 @@ __all__ = [
     'Magnetometer',
     'Odometer',
     'PoseSource',
+    'RawGnss',
     'Simulation',
+    'Street',
     'Trajectory',
     'cruise',
     'hill',

@@ -1,7 +1,7 @@
 """Raw GNSS observations, as the `satellites` table holds them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -22,8 +22,8 @@ _SYSTEMS = {'G': (6, 5, 26_560e3, 55.0), 'E': (3, 8, 29_600e3, 56.0)}
 _MASK_RAD = math.radians(10)
 _L1_M = 0.19029
 _SLOW_S, _MULTIPATH_S, _FACADE_S = 1800.0, 2.0, 8.0
-_PHASE_WANDER = 0.003  # per root second, for each metre of the slow sigma
-_LOST_SHARE = 0.3  # of blocked signals, which no wall reflects to the antenna
+_PHASE_WANDER, _PHASE_CREEP = 0.002, 4e-4  # per √s and per s, for each metre of the slow sigma
+_LOST_SIGMAS = -0.5  # three in ten blocked signals find no wall to reflect them
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,17 @@ class RawGnss(_Aid):
     clock_steps_s: tuple[float, ...] = ()  # when the clock is set back by a millisecond
     only: tuple[tuple[float, float, int], ...] = ()  # from, until: so many of the highest are left
     streets: tuple[Street, ...] = ()
+
+    def repeated(self, laps: int, lap_s: float) -> 'RawGnss':
+        """With the same streets and views in each lap."""
+        starts_s = [lap * lap_s for lap in range(laps)]
+        streets = (
+            replace(street, from_s=street.from_s + s, until_s=street.until_s + s)
+            for s in starts_s
+            for street in self.streets
+        )
+        only = ((a + s, b + s, count) for s in starts_s for a, b, count in self.only)
+        return replace(self, streets=tuple(streets), only=tuple(only))
 
     def _read(
         self, trajectory: Trajectory, t: Array, rng: np.random.Generator
@@ -130,13 +141,13 @@ class RawGnss(_Aid):
         count, step_s = len(elapsed_s), 1 / self.rate_hz
         extra_m, lost = np.zeros(count), np.zeros(count, bool)
         across = np.abs(towards[:, 1] * forward[:, 0] - towards[:, 0] * forward[:, 1])
+        roof, setback, luck = gauss_markov(rng, count, step_s, _FACADE_S, np.ones(3)).T
         for street in self.streets:
-            roof, setback, luck = gauss_markov(rng, count, step_s, _FACADE_S, np.ones(3)).T
             inside = (elapsed_s >= street.from_s) & (elapsed_s < street.until_s)
             height_m = street.height_m * np.exp(0.3 * roof)
             blocked = inside & (towards[:, 2] * street.width_m / 2 < height_m * across)
             extra_m = np.where(blocked, street.width_m * np.exp(0.5 * setback) * across, extra_m)
-            lost |= blocked & (luck < np.quantile(luck, _LOST_SHARE))
+            lost |= blocked & (luck < _LOST_SIGMAS)
         return extra_m, lost
 
     def _carrier(
@@ -147,7 +158,8 @@ class RawGnss(_Aid):
         slipped = regained | (rng.random(count) < self.slips_per_s * dt)
         cycles = np.cumsum(slipped * rng.choice([-3, -2, -1, 1, 2, 3], count))
         arc = np.cumsum(regained | (slipped & (rng.random(count) < 0.5)))
-        wander_m = np.cumsum(rng.normal(0, _PHASE_WANDER * math.sqrt(dt) * slow_m))
+        creep_m_s = _PHASE_CREEP * gauss_markov(rng, count, dt, _SLOW_S, 1.0)
+        wander_m = np.cumsum(slow_m * rng.normal(creep_m_s * dt, _PHASE_WANDER * math.sqrt(dt)))
         phase_m = rng.normal(path_m + _L1_M * (cycles + rng.integers(-999, 999)) + wander_m, sd_m)
         return as_table('phase sd_phase arc', [np.where(locked, phase_m, np.nan), sd_m, arc])
 

@@ -11,6 +11,7 @@ from navest_ros.simulation.carriers import Carrier, multirotor, walker, wheeled
 from navest_ros.simulation.imu import Imu
 from navest_ros.simulation.legs import Leg, cruise, hill, rest, reverse, speed_to, turn
 from navest_ros.simulation.recording import Sensor, Simulation, record
+from navest_ros.simulation.satellites import RawGnss, Street
 from navest_ros.simulation.sensors import Barometer, Gnss, Magnetometer, Odometer
 from navest_ros.simulation.trajectory import Trajectory
 
@@ -27,7 +28,7 @@ class _Scenario:
     route: list[list[Leg]]  # from rest to rest, so that it can be repeated
     yaw_deg: float
     carrier: Carrier = wheeled
-    gnss: Gnss = Gnss()  # noqa: RUF009 (frozen)
+    gnss: Gnss | RawGnss = Gnss()  # noqa: RUF009 (frozen)
     others: tuple[Sensor, ...] = ()
 
 
@@ -58,6 +59,18 @@ _SCENARIOS = {
         ],
         yaw_deg=-140,
         others=(Odometer(scale=0.015),),
+    ),
+    'canyon': _Scenario(
+        'A car with raw GNSS drives between tall buildings, then with three satellites in view.',
+        'car',
+        [
+            rest(10), speed_to(11, 7), cruise(5), turn(90, 8), speed_to(6, 4), turn(-90, 6),
+            speed_to(10, 5), cruise(15), rest(8, braking_s=5), speed_to(6, 4), turn(90, 6),
+            speed_to(11, 5), cruise(17), turn(-90, 9), speed_to(13, 4), cruise(10), turn(50, 10),
+            cruise(8), turn(-60, 9), cruise(4), rest(5, braking_s=6),
+        ],
+        yaw_deg=20,
+        gnss=RawGnss(streets=(Street(40, 105),), only=((120, 155, 3),), clock_steps_s=(30,)),
     ),
     'slow_robot': _Scenario(
         'A robot with RTK and wheel odometry works rows at up to 0.5 m/s, and turns on the spot.',
@@ -128,8 +141,13 @@ def simulate(scenario: str, settings: Settings | None = None) -> Simulation:
         duration_s=duration_s,
     )
     imu = _imu(settings)
+    receiver = plan.gnss
+    if isinstance(receiver, RawGnss):
+        receiver = receiver.repeated(laps, lap_s)
+    elif options.raw_gnss:
+        receiver = RawGnss()
     gnss = replace(
-        plan.gnss,
+        receiver,
         rate_hz=options.gnss_rate,
         lever_arm_m=options.lever_arm or settings.gnss.lever_arm or _ZERO,
         outages_s=tuple(

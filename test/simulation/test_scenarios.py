@@ -33,6 +33,8 @@ def test_each_is_a_valid_and_gentle_recording_from_rest_to_rest(scenario):
     for name, table in tables.items():
         columns = TABLES[name]
         assert set(columns.required) <= set(table) <= {*columns.required, *columns.optional}
+        if name == 'satellites':  # several rows a stamp, and gaps in the phase
+            continue
         assert np.isfinite(list(table.values())).all()
         assert (np.diff(table['t']) > 0).all()
     assert speed(tables['truth'])[[0, -1]].max() < 1e-6

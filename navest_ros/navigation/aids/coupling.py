@@ -1,8 +1,10 @@
 """Which of a receiver's outputs are fused: its own solution, or the raw data behind it."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
+from navest_ros.errors import NavestError
 from navest_ros.navigation.state import State
 from navest_ros.samples import Fix, Satellite, Velocity
 
@@ -30,3 +32,11 @@ def admit(state: State, samples: list[Any]) -> list[Any]:
 def allows(coupling: str, kind: type | None) -> bool:
     """Whether samples of this type can ever be fused."""
     return coupling != 'tight' or kind not in (Fix, Velocity)
+
+
+def check(coupling: str, tables: Collection[str]) -> None:
+    if coupling == 'tight' and 'satellites' not in tables:
+        raise NavestError(
+            'coupling=tight needs raw observations (RINEX, UBX or satellites.csv), and the '
+            'recording has none. Add them, or leave coupling unset.'
+        )

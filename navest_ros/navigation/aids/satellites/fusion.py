@@ -17,14 +17,19 @@ from navest_ros.navigation.aids.satellites import receiver
 from navest_ros.navigation.aids.satellites.learning import Noise
 from navest_ros.navigation.aids.satellites.models import Rows
 from navest_ros.navigation.aids.satellites.weighing import Verdict, one_sided, two_sided
-from navest_ros.navigation.gate import Standing, standing_of
+from navest_ros.navigation.gate import Standing, standing_of, weakening_limit
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.results import Outcome, Record
 from navest_ros.navigation.state import State
 
 CODE, DOPPLER, CARRIER = 'pseudorange', 'doppler', 'carrier'
+_CLOCK, _BODY = 0, 1  # places in a list of causes
 _BLAME_LOG_ODDS = 10.0
+# Larger sigmas would drown millimetres in rounding [m or m/s].
+_MOST_JUMP, _MOST_LURCH, _FARTHEST_M = 1e3, 100.0, 1e5
 _CHECKED = 5  # so many satellites check each other
+# Any four rates fit some motion: a cause must explain most, and a few that fit do so by chance.
+_AGREEING_SHARE, _CHANCE_SHARE = 0.6, 0.25
 _UNCHECKED_PATIENCE_S = 3.0  # before fewer are believed over the motion sensor
 _STRAIN_LIMIT = 4.0
 # Hypotheses must be weighed alike, so these are not learnt: the share of a likelihood that counts,
@@ -44,74 +49,87 @@ def noise_of(state: State, kind: str) -> Noise:
     return state.memory.get(f'noise/{kind}') or Noise()
 
 
-def fuse_change(epoch: Epoch, kind: str, rows: Rows, wander: Array | float = 0.0) -> Array:
+def fuse_change(epoch: Epoch, kind: str, rows: Rows) -> Array:
     """Range rates or changes of phase. Returns the correction."""
-    motion, state, t, dt, _ = epoch
-    variance = noise_of(state, kind).factor ** 2 * rows.variance + wander
+    motion, state, t, _, _ = epoch
+    variance = noise_of(state, kind).factor ** 2 * rows.variance + rows.unmodelled
     weigh = _weigher(state, rows, lambda prior: two_sided(prior, rows.residual, variance))
-    verdict, standing, moved = weigh(None), standing_of(state, kind), False
-    if verdict.trust.min() < 1 and len(rows.names) > 1:
-        common = receiver.median(rows.residual)
-        jump, apart = abs(common), _size(rows.residual - common)
-        span_s = min(dt, 10.0)
-        if kind == CARRIER:
-            clock = receiver.clock_jump(state, jump, min(jump, 1.0) / span_s)
-            body = receiver.lurch(state, apart, apart / span_s)
-        else:
-            clock = receiver.clock_jump(state, jump * span_s, jump)
-            body = receiver.lurch(state, apart * span_s, apart)
-        causes = [clock]
+    verdict, standing, cause = weigh(None), standing_of(state, kind), None
+    count, wild = len(rows.names), abs(receiver.median(rows.residual)) > _MOST_JUMP
+    doubted = verdict.trust.min() < 1 or verdict.squares > weakening_limit(count)
+    if doubted and count > 1 and not wild:
+        causes = _causes(epoch, kind, rows.residual)
         waited = t - standing.refused_t > _UNCHECKED_PATIENCE_S
-        if len(rows.names) >= _CHECKED or motion.table is None or waited:
-            causes.append(clock + body)
-        verdict, cause = _likeliest(verdict, weigh, causes)
+        if count < _CHECKED and motion.table is not None and not waited:
+            del causes[_BODY]
+        verdict, cause = _likeliest(verdict, weigh, causes, _AGREEING_SHARE)
         if cause is not None:
             receiver.loosen(state, causes[cause])
-            moved = cause == 1
-    refused_t = min(standing.refused_t, t) if verdict.trust.mean() < 0.5 else math.inf
-    strain = 0.9 * standing.strain + moved
+    if not wild:
+        state.log_weight += _TEMPER * verdict.log_likelihood
+    if wild or verdict.trust.mean() < _CHANCE_SHARE:
+        verdict = verdict._replace(variance=math.inf * variance, trust=0 * variance)
     correction = _apply(epoch, kind, rows, verdict, verdict.variance, None)
-    state.log_weight += _TEMPER * verdict.log_likelihood
-    if moved and (motion.table is None or strain > _STRAIN_LIMIT):
+    strain = 0.9 * standing.strain + (cause == _BODY)
+    if cause == _BODY and (motion.table is None or strain > _STRAIN_LIMIT):
         motion.shake(state, 0.0)
         position.watch(state, Standing(strain=math.inf))
+    refused_t = min(standing.refused_t, t) if verdict.trust.mean() < 0.5 else math.inf
     state.memory[f'standing/{kind}/'] = Standing(t, refused_t=refused_t, last_t=t, strain=strain)
     return correction
 
 
+def _causes(epoch: Epoch, kind: str, residual: Array) -> list[Array]:
+    """A jump of the clock; that and a lurch of the body. Both of the size that is seen."""
+    state, span_s = epoch.state, min(epoch.dt, 10.0)
+    common = receiver.median(residual)
+    jump, apart = abs(common), min(_size(residual - common), _MOST_LURCH)
+    if kind == CARRIER:
+        clock = receiver.clock_jump(state, jump, min(jump, 1.0) / span_s)
+        return [clock, clock + receiver.lurch(state, apart, apart / span_s)]
+    clock = receiver.clock_jump(state, jump * span_s, jump)
+    return [clock, clock + receiver.lurch(state, apart * span_s, apart)]
+
+
 def fuse_code(epoch: Epoch, rows: Rows) -> Array:
-    """Pseudoranges. Returns the correction."""
+    """Pseudoranges. Returns the correction. They are refused while they agree on another place."""
     _, state, t, dt, _ = epoch
     noise = noise_of(state, CODE)
     variance, chance = noise.factor**2 * rows.variance, noise.chance(rows.cn0_db_hz)
     weigh = _weigher(state, rows, lambda prior: one_sided(prior, rows.residual, variance, chance))
-    verdict, old = weigh(None), standing_of(state, CODE)
-    standing, reset = Standing(t, min(old.agreed_since_t, t), last_t=t), False
-    too_short = verdict.miss < -3 * np.sqrt(verdict.miss_variance)
-    if too_short.sum() > 1 or verdict.trust.mean() < 0.5 * (1 - chance.mean()):
+    verdict, old, cause = weigh(None), standing_of(state, CODE), None
+    # Among buildings some are always doubted, and then a look once a second is enough.
+    due = old.refusals or t // 1 != old.last_t // 1 or verdict.trust.max() < 0.5
+    if (verdict.trust < 0.5).sum() >= min(2, len(rows.names)) and (due or _shortened(verdict)):
         apart_m = _size(rows.residual - receiver.median(rows.residual))
-        causes = [receiver.clock_jump(state, 2 * _size(rows.residual), 0.0)]
+        causes = [receiver.clock_jump(state, min(2 * _size(rows.residual), _MOST_JUMP), 0.0)]
         if len(rows.names) >= _CHECKED - 1:
-            causes.append(causes[0] + receiver.misplacement(state, 2 * apart_m))
-        likeliest, cause = _likeliest(verdict, weigh, causes)
-        if cause == 1:  # as with fixes, a jump must last before it is believed
-            waiting = old._replace(
-                refused_t=min(old.refused_t, t), last_t=t, jump=np.array([apart_m]),
-                refusals=old.refusals + 1,
-            )  # fmt: skip
-            reset = waiting.refusals >= 3 and t - waiting.refused_t >= position.patience(waiting)
-            standing = Standing(t, t, last_t=t) if reset else waiting
-        if cause == 0 or reset:
+            causes.append(
+                causes[_CLOCK] + receiver.misplacement(state, min(2 * apart_m, _FARTHEST_M))
+            )
+        likeliest, cause = _likeliest(verdict, weigh, causes, 0.0)
+        if cause == _CLOCK:
             verdict = likeliest
-            receiver.loosen(state, causes[-1 if reset else 0])
+            receiver.loosen(state, causes[_CLOCK])
+    state.log_weight += _TEMPER * math.tanh(dt / (2 * _EVIDENCE_S)) * verdict.log_likelihood
+    if cause == _BODY:
+        state.memory[f'standing/{CODE}/'] = old._replace(
+            refused_t=min(old.refused_t, t), last_t=t, jump=np.array([apart_m]),
+            refusals=old.refusals + 1,
+        )  # fmt: skip
+        _record(epoch, CODE, rows, verdict._replace(trust=0 * verdict.trust))
+        return np.zeros(len(state.mean))
+    standing = Standing(t, min(old.agreed_since_t, t), last_t=t)
     state.memory[f'standing/{CODE}/'] = standing
     if verdict.trust.sum() > 3.5:
         position.watch(state, standing)
-    state.log_weight += _TEMPER * math.tanh(dt / (2 * _EVIDENCE_S)) * verdict.log_likelihood
     fused_variance = verdict.variance * noise.repetition(dt, verdict.trust)
-    if reset:
-        state.records.append(Record(t, CODE, Outcome.RESET, (apart_m,), (apart_m,), 1.0))
     return _apply(epoch, CODE, rows, verdict, fused_variance, chance)
+
+
+def _shortened(verdict: Verdict) -> bool:
+    """Whether several ranges are too short, which no reflection explains."""
+    return bool((verdict.miss < -3 * np.sqrt(verdict.miss_variance)).sum() > 1)
 
 
 def _size(residual: Array) -> float:
@@ -132,12 +150,13 @@ def _weigher(
 
 
 def _likeliest(
-    verdict: Verdict, weigh: Callable[[Array], Verdict], causes: list[Array]
+    verdict: Verdict, weigh: Callable[[Array], Verdict], causes: list[Array], least_trust: float
 ) -> tuple[Verdict, int | None]:
     chosen = None
     for k, cause in enumerate(causes):
         other = weigh(cause)
-        if (log_likelihood := other.log_likelihood - _BLAME_LOG_ODDS) > verdict.log_likelihood:
+        log_likelihood = other.log_likelihood - _BLAME_LOG_ODDS
+        if log_likelihood > verdict.log_likelihood and other.trust.mean() >= least_trust:
             verdict, chosen = other._replace(log_likelihood=log_likelihood), k
     return verdict, chosen
 
@@ -148,11 +167,16 @@ def _apply(
     state, kept = epoch.state, np.isfinite(variance)
     if epoch.learns:
         state.memory[f'noise/{kind}'] = noise_of(state, kind).after(rows, verdict, epoch.dt, chance)
+    _record(epoch, kind, rows, verdict)
+    if not kept.any():
+        return np.zeros(len(state.mean))
+    return state.update(verdict.residual[kept], rows.jacobian[kept], np.diag(variance[kept]), False)
+
+
+def _record(epoch: Epoch, kind: str, rows: Rows, verdict: Verdict) -> None:
     columns = verdict.miss, np.sqrt(verdict.miss_variance), verdict.trust
     for name, miss, sd, trust in zip(rows.names, *(c.tolist() for c in columns), strict=True):
         doubted = Outcome.WEAKENED if trust > 0.01 else Outcome.REFUSED
         outcome = Outcome.USED if trust > 0.5 else doubted
-        state.records.append(Record(epoch.t, kind, outcome, (miss,), (sd,), (miss / sd) ** 2, name))
-    if not kept.any():
-        return np.zeros(len(state.mean))
-    return state.update(verdict.residual[kept], rows.jacobian[kept], np.diag(variance[kept]), False)
+        record = Record(epoch.t, kind, outcome, (miss,), (sd,), (miss / sd) ** 2, name)
+        epoch.state.records.append(record)

@@ -10,6 +10,8 @@ from navest_ros.navigation.aids.satellites.models import Rows
 from navest_ros.navigation.aids.satellites.weighing import Verdict
 
 _FACTOR_BOUNDS = (0.25, 10.0)
+# A receiver may smooth its code by the carrier; that is believed only where nothing is reflected.
+_SMOOTHED_FACTOR, _OPEN_SKY_ODDS = 0.05, -3.0
 _RATE = 0.01  # for each measurement
 _MOST_RATE = 0.1  # for each epoch
 _MOST_PERSISTENCE_S = 10.0
@@ -48,7 +50,8 @@ class Noise(NamedTuple):
         weight = verdict.trust * (self.factor**2 * rows.variance / verdict.miss_variance)
         rate = min(_RATE, _MOST_RATE / len(sigmas))
         factor = self.factor * math.exp(rate * float(weight @ (sigmas**2 - 1)))
-        factor = min(max(factor, _FACTOR_BOUNDS[0]), _FACTOR_BOUNDS[1])
+        least = _SMOOTHED_FACTOR if self.log_odds < _OPEN_SKY_ODDS else _FACTOR_BOUNDS[0]
+        factor = min(max(factor, least), _FACTOR_BOUNDS[1])
         if chance is None:
             return self._replace(factor=factor)
         log_odds = self.log_odds + 5 * rate * float((1 - verdict.trust - chance).sum())

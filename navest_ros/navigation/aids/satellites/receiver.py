@@ -3,6 +3,7 @@
 - `clock`: bias [m] and drift [m/s] at the last epoch, against the first system that was seen.
 - `system_E` and so on: what the receiver adds to another system's pseudoranges [m].
 - `slow_0` and so on: a satellite's persistent range error, in units of its stated sigma.
+- `creep`: the false velocity that the drift of those errors gives to Doppler and carrier [m/s].
 - `antenna`: the antenna's position at the last epoch; `before`: that position and the clock bias
   one epoch earlier. These copies let a change of phase be fused with its true correlations
   (stochastic cloning: Roumeliotis and Burdick, ICRA 2002).
@@ -21,8 +22,9 @@ from navest_ros.settings.tight import TightSettings
 
 MILLISECOND_M = 1e-3 * LIGHT_M_S
 _START_SD_M, _START_SD_M_S = 300.0, 100.0
-_LOST_SD_M = 1e4  # a clock this unsure is started again, before it spoils the arithmetic
+_LOST_SD_M, _JUMP_M = 1e3, 2e3  # a clock this unsure, or this far off, is started again
 _SYSTEM_SD_M, _SYSTEM_WALK_M = 30.0, 0.01
+_CREEP_SD_M_S = (5e-4, 5e-4, 1e-3)
 _COPY_SD_M = 3e-4  # keeps the covariance regular, which the smoother needs
 # A satellite unseen for the first time gives up its state if another needs it; for the second,
 # rather than a new state be added.
@@ -30,7 +32,9 @@ _ABSENT_S, _FORGOTTEN_S = 3.0, 120.0
 _MOST_STAMP_ERROR_S = 0.02
 
 
-def advance(state: State, sky: Sky, antenna: Point, settings: TightSettings) -> None:
+def advance(
+    state: State, sky: Sky, antenna: Point, blur_m2: float, settings: TightSettings
+) -> None:
     """Bring these states to the epoch of `sky`. `antenna` is that of its stamp."""
     assert state.frame is not None
     last: Sky | None = state.memory.get('sky')
@@ -41,6 +45,7 @@ def advance(state: State, sky: Sky, antenna: Point, settings: TightSettings) -> 
         state.add('clock', np.zeros(2), 1.0)
         state.add('antenna', antenna.position_m, 1.0)
         state.add('before', np.zeros(4), 1.0)
+        state.add('creep', np.zeros(3), _CREEP_SD_M_S, correlation_s=settings.correlation_time)
         copies = [state.blocks[name].start for name in ('antenna', 'before')]
         state.vectors = np.append(state.vectors, copies)
         state.memory['first_system'] = sky.names[int(sky.white_sd_m.argmin())][0]
@@ -61,26 +66,42 @@ def advance(state: State, sky: Sky, antenna: Point, settings: TightSettings) -> 
     noise[bias, bias] += settings.clock_noise**2 * dt
     mean[bias] += dt * mean[bias + 1]
     seen_m, drift_sd = median(excess_m), state.sd('clock')[1]
-    lost = last is None or noise[bias, bias] + (drift_sd * dt) ** 2 > _LOST_SD_M**2
-    if lost or not state.memory['drift_known']:
-        # Starting from the data with a wide sigma spares the sigma of a light-second.
-        drift_m_s = _drift_seen(state, sky, antenna)
-        if math.isnan(drift_m_s) and not lost:
-            drift_m_s = (seen_m - state.mean[bias]) / dt
-        state.memory['drift_known'] = known = not math.isnan(drift_m_s)
-        sd_m = _START_SD_M + 3 * float(state.sd('position').max())
-        transition[clock], mean[clock] = 0.0, (seen_m, drift_m_s if known else 0.0)
-        noise[clock, clock] = np.diag([sd_m**2, _START_SD_M_S**2 if known else 1.0])
-    elif steps := round((seen_m - mean[bias]) / MILLISECOND_M):
-        # The stamps are by the same clock, so the interval was that much shorter than they say.
+    if last is None or noise[bias, bias] + (drift_sd * dt) ** 2 > _LOST_SD_M**2:
+        drift_m_s, state.memory['drift_known'] = _drift_seen(state, sky, antenna), False
+    elif not state.memory['drift_known']:
+        drift_m_s = (seen_m - state.mean[bias]) / dt
+    else:
+        # The stamps are by the same clock, so a step also shortens the interval.
+        steps = round((seen_m - mean[bias]) / MILLISECOND_M)
         mean[bias] += steps * (MILLISECOND_M - 1e-3 * mean[bias + 1])
+    # Starting from the data with a wide sigma spares the sigma of a light-second.
+    if not state.memory['drift_known'] or abs(seen_m - mean[bias]) > _JUMP_M:
+        transition[bias], mean[bias], noise[clock, clock] = 0.0, seen_m, 0.0
+        noise[bias, bias] = (_START_SD_M + 3 * state.sd('position').max()) ** 2
+        noise[bias + 1, bias + 1] = _START_SD_M_S**2
+    if not state.memory['drift_known']:
+        state.memory['drift_known'] = math.isfinite(drift_m_s)
+        transition[bias + 1], mean[bias + 1] = 0.0, np.nan_to_num(drift_m_s)
 
     ahead_s = mean[bias] / LIGHT_M_S if abs(mean[bias]) < _MOST_STAMP_ERROR_S * LIGHT_M_S else 0.0
     transition[now] = widened(antenna.jacobian[POSITION], size)
     mean[now] = antenna.position_m - ahead_s * antenna.velocity_m_s
     noise[now, now], noise[before, before] = (_COPY_SD_M**2 * np.eye(n) for n in (3, 4))
+    noise[now, now] += blur_m2 * np.eye(3)
     state.transit(transition, noise, mean)
     state.memory['sky'] = sky
+
+
+def start_over(state: State, antenna_shift_m: Array, sd_m: float) -> None:
+    """Move the body, and forget its position and all that was learnt along with it."""
+    state.hold()
+    state.reset('position', state.mean[POSITION] + antenna_shift_m, sd_m)
+    for name in state.blocks:
+        if name.startswith('system_'):
+            state.widen(name, _SYSTEM_SD_M)
+    slots = state.memory.get('slots', {})
+    state.memory['slots'] = {f'-{index}': (index, -math.inf) for index, _ in slots.values()}
+    state.memory.pop('sky', None)
 
 
 def median(values: Array) -> float:

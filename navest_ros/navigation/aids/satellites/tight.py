@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.navigation.aids import position
 from navest_ros.navigation.aids.antenna import AntennaAid
 from navest_ros.navigation.aids.satellites import models, receiver
+from navest_ros.navigation.aids.satellites.blur import blur
 from navest_ros.navigation.aids.satellites.fusion import (
     CARRIER,
     CODE,
@@ -19,23 +21,25 @@ from navest_ros.navigation.aids.satellites.fusion import (
 )
 from navest_ros.navigation.aids.satellites.loose import fix_of
 from navest_ros.navigation.aids.satellites.sky import Sky, epochs, sky_of, usable
-from navest_ros.navigation.gate import note
+from navest_ros.navigation.gate import Standing, note, standing_of
 from navest_ros.navigation.motion.base import Place, Point
-from navest_ros.navigation.results import Finding, Learnt, Outcome
+from navest_ros.navigation.results import Finding, Learnt, Outcome, Record
 from navest_ros.navigation.state import State
-from navest_ros.samples import Satellite
+from navest_ros.samples import Fix, Satellite
 
 _LONGEST_PHASE_STEP_S = 61.0
-_START_SD_M = (100.0, 1000.0)  # least and most
-_NOISY_FACTOR = 4.0
+_START_SD_M, _LOST_SD_M = (100.0, 1000.0), 3000.0  # the first: least and most
+_SLOPE_SD, _HEIGHT_WALK_M = 0.02, 0.1  # of ground that is taken for a plane; per root second
+_NOISY_FACTOR, _REFUSED_FOR_S = 4.0, 10.0
 
 
 class SatelliteAid(AntennaAid):
     name = CODE
     sample_type = Satellite
+    white = False
     advice = (
-        "Check the antenna's view of the sky, that the ephemerides are those of the day, and the "
-        'stamps of receiver and motion sensor.'
+        "Among buildings that comes of reflections. Under open sky, check the antenna's view, that "
+        'the ephemerides are those of the day, and the stamps of receiver and motion sensor.'
     )
 
     def applies(self) -> bool:
@@ -50,19 +54,46 @@ class SatelliteAid(AntennaAid):
             return []
         frame = frame or MapFrame(fix.lat_deg, fix.lon_deg, fix.alt_m)
         position_m = frame.from_geodetic(fix.lat_deg, fix.lon_deg, fix.alt_m)
-        return [
-            Place(position_m, min(_START_SD_M[0] + 3 * max(fix.sd_enu_m), _START_SD_M[1]), frame)
-        ]
+        return [Place(position_m, _start_sd_m(fix), frame)]
 
     def fuse_due(self, state: State, samples: Sequence[Satellite]) -> None:
         for satellites in epochs(samples):
             t, last = satellites[0].t, state.memory.get('sky')
             if last is not None and t <= last.t:
                 note(state, t, CODE, Outcome.LATE)
-            elif state.frame is None and not self._tie_to_globe(state, satellites):
+            elif not self._placed(state, satellites):
                 note(state, t, CODE, Outcome.WAITING)
             else:
-                self._fuse_epoch(state, sky_of(satellites), last)
+                self._fuse_epoch(state, sky_of(satellites))
+
+    def _placed(self, state: State, satellites: list[Satellite]) -> bool:
+        """Whether the body is roughly where the filter has it, if need be after a fresh fix."""
+        if state.frame is None:
+            return self._tie_to_globe(state, satellites)
+        return not self._lost(state, satellites[0].t) or self._start_over(state, satellites)
+
+    def _lost(self, state: State, t: float) -> bool:
+        """Too unsure for the linear model; or elsewhere, say the satellites, for long enough."""
+        standing = standing_of(state, CODE)
+        if standing.refusals >= 3 and t - standing.refused_t >= position.patience(standing):
+            return True
+        return bool(state.sd('position').max() > _LOST_SD_M)
+
+    def _start_over(self, state: State, satellites: list[Satellite]) -> bool:
+        assert state.frame is not None
+        if (fix := fix_of(satellites)) is None:
+            return False
+        found_m = state.frame.from_geodetic(fix.lat_deg, fix.lon_deg, fix.alt_m)
+        shift_m = found_m - self.antenna(state, fix.t).position_m
+        if state.memory.pop(f'standing/{CODE}/', Standing()).refusals:
+            size_m = float(np.linalg.norm(shift_m))
+            state.records.append(Record(fix.t, CODE, Outcome.RESET, (size_m,), (size_m,), 1.0))
+            self.motion.shake(state, 1.0)
+        if 'plane_height' in state.blocks:
+            state.reset('plane_height', shift_m[2], _start_sd_m(fix))
+            shift_m[2] = 0.0
+        receiver.start_over(state, shift_m, _start_sd_m(fix))
+        return True
 
     def _tie_to_globe(self, state: State, satellites: list[Satellite]) -> bool:
         """A run that began in `map` with no origin: choose the one that puts it here."""
@@ -80,20 +111,25 @@ class SatelliteAid(AntennaAid):
             return point._replace(position_m=point.position_m + ahead_s * point.velocity_m_s)
         return point
 
-    def _fuse_epoch(self, state: State, sky: Sky, last: Sky | None) -> None:
+    def _fuse_epoch(self, state: State, sky: Sky) -> None:
         state.hold()
+        last: Sky | None = state.memory.get('sky')
         tight, antenna = self.settings.tight, self.antenna(state, sky.t)
         dt = sky.t - last.t if last else math.inf
         epoch = Epoch(self.motion, state, sky.t, dt, self.settings.learn_noise)
-        receiver.advance(state, sky, antenna, tight)
+        blur_m2, blur_m2_s2 = blur(state, antenna)
+        if self.settings.platform == 'planar':
+            antenna = _off_the_plane(state, antenna)
+            blur_m2_s2 += _SLOPE_SD**2 * float(antenna.velocity_m_s @ antenna.velocity_m_s)
+        receiver.advance(state, sky, antenna, blur_m2, tight)
         variance, correction = state.covariance.diagonal(), np.zeros(len(state.mean))
         # The most precise go first, so that the pseudoranges are judged by a sharp prediction.
         if tight.doppler and np.isfinite(sky.rate_m_s).any():
-            correction += fuse_change(epoch, DOPPLER, models.rates(state, sky, antenna))
+            correction += fuse_change(epoch, DOPPLER, models.rates(state, sky, antenna, blur_m2_s2))
         if tight.carrier and last and dt < _LONGEST_PHASE_STEP_S:
-            rows, wander = models.phase_changes(state, sky, last)
+            rows = models.phase_changes(state, sky, last)
             if rows.names:
-                correction += fuse_change(epoch, CARRIER, rows, wander)
+                correction += fuse_change(epoch, CARRIER, rows)
         if (rows := models.pseudoranges(state, sky)).names:
             correction += fuse_code(epoch, rows)
         explained = variance - state.covariance.diagonal()
@@ -117,11 +153,31 @@ class SatelliteAid(AntennaAid):
                 'still used, but the position grows less sure in the directions that they miss.'
             )
             findings.append(Finding('info', CODE, text))
-        for kind, setting in ((DOPPLER, 'tight.doppler'), (CARRIER, 'tight.carrier')):
-            if (factor := noise_of(state, kind).factor) > _NOISY_FACTOR:
-                text = (
-                    f'The {kind} is {factor:.0f} times as noisy as stated, which is allowed for. '
-                    f'Check its unit and sign, or set {setting}=false.'
-                )
-                findings.append(Finding('warning', kind, text))
+        for kind, what in ((DOPPLER, 'range rates'), (CARRIER, 'carrier phases')):
+            standing, factor = standing_of(state, kind), noise_of(state, kind).factor
+            if standing.last_t - standing.refused_t > _REFUSED_FOR_S:
+                fault = 'agree neither with each other nor with the filter'
+            elif factor > _NOISY_FACTOR:
+                fault = f'are {factor:.0f} times as noisy as stated, which is allowed for'
+            else:
+                continue
+            text = (
+                f'The {what} {fault}. Check that they are in SI units and grow with the range, or '
+                f'set tight.{kind}=false.'
+            )
+            findings.append(Finding('warning', kind, text))
         return findings
+
+
+def _off_the_plane(state: State, antenna: Point) -> Point:
+    """With `platform=planar` z is 0 by definition, so the true height is a state of its own."""
+    if 'plane_height' not in state.blocks:
+        state.add('plane_height', 0.0, _START_SD_M[0], walk=_HEIGHT_WALK_M)
+    jacobian = receiver.widened(antenna.jacobian, len(state.mean))
+    jacobian[2, state.blocks['plane_height']] = 1.0
+    position_m = antenna.position_m + state.value('plane_height') * (0.0, 0.0, 1.0)
+    return antenna._replace(position_m=position_m, jacobian=jacobian)
+
+
+def _start_sd_m(fix: Fix) -> float:
+    return min(_START_SD_M[0] + 3 * max(fix.sd_enu_m), _START_SD_M[1])

@@ -11,7 +11,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 
-WEAKEN_SIGMAS, REFUSE_SIGMAS = 3.3, 5.0
+_WEAKEN_SIGMAS, _REFUSE_SIGMAS = 3.3, 5.0
 _EXTRA_PATH_M = 30.0  # mean, of a reflected signal: about the width of a street
 _WILD_PER_M = 1e-7  # density of the errors that are neither noise nor a reflection
 _ROUNDS, _DAMPING, _SETTLED = 12, 0.6, 0.03
@@ -28,42 +28,42 @@ class Verdict(NamedTuple):
     miss_variance: Array  # its own noise included
     trust: Array  # 1: as good as stated; 0: faulty or reflected
     log_likelihood: float
+    squares: float = 0.0  # chi-square of those kept; it alone sees an error that all share
 
 
-def _snoop(spread: Array, residual: Array) -> tuple[Array, Array]:
-    """Leave out the worst until the rest agree (Baarda, 1968). Which are kept, and the inverse
-    of their `spread`, which is zero for the others."""
-    inverse, kept = np.linalg.inv(spread), np.ones(len(residual), bool)
-    while kept.any():
-        squares = (inverse @ residual) ** 2 / np.where(kept, inverse.diagonal(), np.inf)
-        worst = squares.argmax()
-        if squares[worst] <= REFUSE_SIGMAS**2:
-            break
-        kept[worst] = False
-        inverse = inverse - np.outer(inverse[worst], inverse[worst] / inverse[worst, worst])
-        inverse[worst] = inverse[:, worst] = 0.0
-    return kept, inverse
+def _solved(spread: Array, residual: Array) -> tuple[Array, Array]:
+    """The inverse of `spread` times `residual`, and its diagonal. Multiplying by the inverse
+    would lose millimetres beside a clock error of a hundred metres."""
+    both = np.linalg.solve(spread, np.column_stack([np.eye(len(residual)), residual]))
+    return both[:, -1], both.diagonal()
+
+
+def _snoop(spread: Array, residual: Array) -> tuple[Array, Array, Array]:
+    """Leave out the worst until the rest agree (Baarda, 1968): those kept, and their `_solved`."""
+    kept, (pull, precision) = np.ones(len(residual), bool), _solved(spread, residual)
+    while len(pull) and (squares := pull**2 / np.abs(precision)).max() > _REFUSE_SIGMAS**2:
+        kept[np.flatnonzero(kept)[squares.argmax()]] = False
+        pull, precision = _solved(spread[np.ix_(kept, kept)], residual[kept])
+    return kept, pull, precision
 
 
 def two_sided(prior: Array, residual: Array, variance: Array) -> Verdict:
     """For errors that are Gaussian but for a few wild ones. `prior` is H P H'."""
     spread = prior + np.diag(variance)
-    kept, inverse = _snoop(spread, residual)
-    pull, precision = inverse @ residual, np.where(kept, inverse.diagonal(), 1.0)
-    miss, miss_variance = pull / precision, 1 / precision
-    squares = float(residual @ pull)
+    kept, pull, precision = _snoop(spread, residual)
+    miss, miss_variance = np.empty((2, len(residual)))
+    miss[kept], miss_variance[kept] = pull / precision, 1 / precision
+    cost = squares = float(residual[kept] @ pull)
     if not kept.all():
-        left = spread[~kept]
-        miss[~kept] = residual[~kept] - left @ pull
-        unexplained = spread.diagonal()[~kept] - (left @ inverse * left).sum(axis=1)
-        miss_variance[~kept] = np.maximum(unexplained, variance[~kept])
-        squares += (REFUSE_SIGMAS**2 + np.log(variance[~kept])).sum()
-    excess = np.maximum(miss**2 / WEAKEN_SIGMAS**2 - miss_variance, 0.0)
+        own, cross, spread = spread.diagonal()[~kept], spread[~kept][:, kept], spread[kept][:, kept]
+        miss[~kept] = residual[~kept] - cross @ pull
+        miss_variance[~kept] = own - (cross * np.linalg.solve(spread, cross.T).T).sum(axis=1)
+        cost += (_REFUSE_SIGMAS**2 + np.log(variance[~kept])).sum()
+    miss_variance = np.maximum(miss_variance, variance)
+    excess = np.maximum(miss**2 / _WEAKEN_SIGMAS**2 - miss_variance, 0.0)
     weakened = np.where(kept, variance + excess, np.inf)
-    log_det = np.linalg.slogdet(spread[np.ix_(kept, kept)])[1]
-    return Verdict(
-        residual, weakened, miss, miss_variance, variance / weakened, -0.5 * (squares + log_det)
-    )
+    trust, log_likelihood = variance / weakened, -0.5 * (cost + np.linalg.slogdet(spread)[1])
+    return Verdict(residual, weakened, miss, miss_variance, trust, log_likelihood, squares)
 
 
 def one_sided(prior: Array, residual: Array, variance: Array, chance: Array) -> Verdict:
@@ -80,9 +80,8 @@ def one_sided(prior: Array, residual: Array, variance: Array, chance: Array) -> 
     value, trust = np.where(precision > least, centred, 0.0), np.full(len(residual), -1.0)
     for count in range(_ROUNDS):
         spread = prior + np.diag(1 / precision)
-        inverse = np.linalg.inv(spread)
-        left_out = 1 / inverse.diagonal()
-        gap = left_out * (inverse @ value)
+        solved, diagonal = _solved(spread, value)
+        gap, left_out = solved / diagonal, np.maximum(1 / diagonal, 1 / precision)
         expected, doubt = value - gap, np.maximum(left_out - 1 / precision, 1e-4 * variance)
         miss, before = residual - expected, trust
         density, trust, slope, bend = _mixture(miss, doubt + variance, chance)
@@ -99,7 +98,7 @@ def one_sided(prior: Array, residual: Array, variance: Array, chance: Array) -> 
     log_likelihood = (
         np.log(density).sum()
         + 0.5 * (gap**2 / left_out + np.log(left_out)).sum()
-        - 0.5 * (value @ inverse @ value + np.linalg.slogdet(spread)[1])
+        - 0.5 * (value @ solved + np.linalg.slogdet(spread)[1])
     )
     return Verdict(pull / wanted, 1 / wanted, miss, doubt + variance, trust, float(log_likelihood))
 
