@@ -51,6 +51,8 @@ class Bank:
         if self.states and t - self.states[0].t > self.motion.longest_gap_s:
             self.states, self.heading_known = [], False
         if self.states:
+            for aid in self.aids:
+                self.states = aid.rivals(self.states)
             self.states = [child for state in self.states for child in self._branch(state)]
             for state in self.states:
                 state.samples, state.records = samples, []

@@ -35,6 +35,7 @@ class _Tally:
     product: float = 0.0  # of that and the one before
     previous: dict[str, float] = field(default_factory=dict)  # by source
     reset_t: float = -math.inf
+    motion_t: float = -math.inf  # the motion sensor's stamp at the last arrival
     lead_s: float = 0.0  # of the newest stamp over the motion sensor's
 
     def add(self, record: Record, memory: float) -> None:
@@ -61,6 +62,7 @@ class Health:
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
         self._gaps: list[tuple[float, float]] = []
         self.wander = Wander()
+        self.repeated_share = 0.0  # of the IMU's samples
         self.whole_run = False  # judge all records alike, not the recent ones
         self.on_records: Callable[[list[Record]], None] | None = None
 
@@ -70,9 +72,13 @@ class Health:
         if self.on_records is not None:
             self.on_records(records)
 
-    def note_arrival(self, aid: str, lead_s: float) -> None:
-        if math.isfinite(lead_s) and not self.whole_run:
-            self._tallies[aid].lead_s = lead_s
+    def note_arrival(self, aid: str, t: float, motion_t: float) -> None:
+        """Compare the stamps of two streams, while both run."""
+        if math.isfinite(motion_t) and not self.whole_run:
+            tally = self._tallies[aid]
+            if motion_t > tally.motion_t:
+                tally.lead_s = t - motion_t if tally.motion_t > -math.inf else 0.0
+            tally.motion_t = motion_t
 
     def note_gap(self, from_t: float, to_t: float) -> None:
         self._gaps = [*self._gaps[-9:], (from_t, to_t)]
@@ -84,6 +90,7 @@ class Health:
         for aid in self._aids:
             if aid.name in self._tallies:
                 findings += self._of_stamps(aid) + self._of_innovations(aid, now_t)
+            findings += aid.input_findings()
             if state is not None:
                 findings += aid.findings(state) + self._of_suspension(aid, bank)
         waiting_for: tuple[str, ...] = ()
@@ -121,6 +128,12 @@ class Health:
                 'how the driver stamps them.'
             )
             findings.append(Finding('warning', table, text))
+        if self.repeated_share:
+            text = (
+                f'{self.repeated_share:.0%} of the IMU samples repeat the one before, which is '
+                'allowed for. Reading the IMU at its own rate would be more accurate still.'
+            )
+            findings.append(Finding('info', table, text))
         for from_t, to_t in self._gaps:
             if self.whole_run or now_t - to_t < 60:
                 text = (

@@ -99,7 +99,7 @@ class Navigator:
             return
         if self.motion_table is None:
             self._give_start(sample.t)
-        self._health.note_arrival(aid.name, sample.t - self._timeline.newest_t)
+        self._health.note_arrival(aid.name, sample.t, self._timeline.newest_t)
         if not self._timeline.add(sample):
             self._health.add([Record(sample.t, aid.name, Outcome.LATE)])
 

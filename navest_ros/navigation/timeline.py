@@ -141,6 +141,8 @@ class Timeline:
             return False
         while self.t >= t:
             epoch = self._history.pop()
+            if not epoch.before.states:  # an origin that has been told stays
+                epoch.before.frame = self.bank.frame
             self.bank, self.t = epoch.before, epoch.after_t
             self._waiting[:0] = epoch.arrived
             self._reported.update((r.t, r.aid, r.source) for r in epoch.records)

@@ -9,6 +9,7 @@ from navest_ros.navigation.aids.mounting import MountingAid
 from navest_ros.navigation.aids.plane import PlaneAid
 from navest_ros.navigation.aids.pose import PoseAid
 from navest_ros.navigation.aids.pressure import PressureAid
+from navest_ros.navigation.aids.radio_position import RadioPositionAid
 from navest_ros.navigation.aids.ranges import RangeAid
 from navest_ros.navigation.aids.rest import ZeroTurnAid, ZeroVelocityAid
 from navest_ros.navigation.aids.satellites import SatelliteAid, SinglePointAid
@@ -26,6 +27,7 @@ AIDS: list[type[Aid]] = [
     VelocityAid,
     PoseAid,
     RangeAid,
+    RadioPositionAid,
     HeadingAid,
     PressureAid,
     MagneticAid,

@@ -54,6 +54,10 @@ class Aid:
         """At the first motion: a state for each assumption that only motion can test."""
         return [state]
 
+    def rivals(self, states: list[State]) -> list[State]:
+        """Before each epoch: the hypotheses, likeliest first, with any that the aid would add."""
+        return states
+
     def fuse(self, state: State, samples: Sequence[Any]) -> None:
         """Take the samples of one epoch, oldest first."""
         for sample in samples:
@@ -84,6 +88,10 @@ class Aid:
     def learnt_settings(self, state: State) -> dict[str, Any]:
         """What it learnt, as settings that start the next run from there."""
         return {}
+
+    def input_findings(self) -> list[Finding]:
+        """Of the samples that `valid` turned away; told also before the start."""
+        return []
 
     def findings(self, state: State) -> list[Finding]:
         return []

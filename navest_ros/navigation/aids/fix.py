@@ -15,13 +15,13 @@ from navest_ros.navigation.aids.base import stated_or
 from navest_ros.navigation.aids.noise_factor import learn_factor
 from navest_ros.navigation.gate import Observation, Standing, standing_of
 from navest_ros.navigation.motion.base import Place
-from navest_ros.navigation.results import Outcome
+from navest_ros.navigation.results import Outcome, Record
 from navest_ros.navigation.state import POSITION, State
 from navest_ros.samples import Fix
 
 _SMALLEST_SD_M = 0.005
 _WHITE_BOUNDS = (0.2, 10.0)
-_LEAST_SLOW_SHARE = 0.3
+_LEAST_SLOW_SHARE, _MOST_SLOW_SHARE, _SLOW_LEARNING_S = 0.3, 10.0, 30.0
 # With no height in the fixes, the first one is held this loosely so that the INS stays bounded.
 _NO_HEIGHT_SD_M = 30.0
 
@@ -64,13 +64,7 @@ class FixAid(AntennaAid):
             record = self.judge(state, seen)
             position.watch(state, standing_of(state, self.name))
             if record.outcome in (Outcome.USED, Outcome.WEAKENED) and self.settings.learn_noise:
-                white = state.memory['fix_white'].copy()
-                white[:2] = learn_factor(white[0], seen, record, _WHITE_BOUNDS, (0, 1))
-                if len(seen.residual) == 3 and math.isfinite(fix.alt_m):
-                    white[2] = learn_factor(white[2], seen, record, _WHITE_BOUNDS, (2,))
-                state.memory['fix_white'] = white
-                if 'fix_error' in state.blocks:
-                    state.set_steady_sd('fix_error', _slow_share(white))
+                _learn(state, seen, record, math.isfinite(fix.alt_m))
 
     def observe(self, state: State, sample: Fix) -> Observation:
         sd_m = self._sd_enu(sample)
@@ -123,6 +117,24 @@ class FixAid(AntennaAid):
             return {}
         white = tuple(state.memory['fix_white'][1:].tolist())
         return {**super().learnt_settings(state), 'gnss.white_share': white}
+
+
+def _learn(state: State, seen: Observation, record: Record, has_height: bool) -> None:
+    """The size of the white part from the innovations, and of the slow part from its estimate."""
+    white = state.memory['fix_white'].copy()
+    white[:2] = learn_factor(white[0], seen, record, _WHITE_BOUNDS, (0, 1))
+    if has_height and len(seen.residual) == 3:
+        white[2] = learn_factor(white[2], seen, record, _WHITE_BOUNDS, (2,))
+    state.memory['fix_white'] = white
+    if 'fix_error' in state.blocks:
+        # A step of expectation-maximisation. It only ever adds to what the receiver states.
+        then_t, slow2 = state.memory.get('fix_slow', (seen.t, np.zeros(3)))
+        moment = state.value('fix_error') ** 2 + state.sd('fix_error') ** 2
+        moment[:2] = moment[:2].mean()
+        slow2 = slow2 + min((seen.t - then_t) / _SLOW_LEARNING_S, 0.1) * (moment - slow2)
+        slow2 = slow2.clip(_slow_share(white) ** 2, _MOST_SLOW_SHARE**2)
+        state.memory['fix_slow'] = seen.t, slow2
+        state.set_steady_sd('fix_error', np.sqrt(slow2))
 
 
 def _slow_share(white: Array) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.earth_model import RATE
-from navest_ros.geometry.rotations import matrix_from_quat, wrap_angle
+from navest_ros.geometry.rotations import matrix_from_quat, skew, wrap_angle
+from navest_ros.inertial.activity import MEAN
 from navest_ros.navigation import alignment
 from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.gate import note
@@ -16,7 +17,10 @@ from navest_ros.navigation.motion.inertial import Inertial
 from navest_ros.navigation.results import Outcome
 from navest_ros.navigation.state import State
 
-_SHORTEST_S = 5.0
+_SHORTEST_S, _LONGEST_S = 5.0, 600.0
+# The error of the parabola's bend, for a scatter of 1 about it and a length of 1. It is about 75
+# where gyro noise is the cause, and far less where vibration is.
+_BEND_BY_SCATTER = 50.0
 _WORST_SD_RAD = math.radians(10)
 # No rest can show the bias about east. Gyros that fit the other two axes are taken to be at least
 # of tactical grade, whatever imu.grade says.
@@ -24,12 +28,19 @@ _UNSEEN_BIAS_RAD_S = math.radians(1) / 3600
 
 
 class _Watch(NamedTuple):
-    """The angle that the gyros have summed in this rest, and the moments for a line through it."""
+    """Sums over this rest, in the sensor's axes.
+
+    The body rocks by more than the Earth turns. But the accelerometers see that rocking too, so the
+    gyros' angle less the change of tilt is the Earth's turn alone. Integrated once more, which
+    leaves of vibration only a small velocity, it is a parabola.
+    """
 
     start_t: float
     t: float
+    up: Array  # at the start, over the size of gravity
     angle_rad: Array
-    moments: Array  # 5 x 5: of 1, time and the three angles
+    area_rad_s: Array
+    moments: Array  # 6 x 6: of 1, t, t²/2 and the three areas
     sd_rad: float  # of the heading that it last gave
 
 
@@ -48,17 +59,18 @@ class GyrocompassAid(Aid):
             return
         if watch is None:
             if not state.has_heading:
-                fresh = _Watch(state.t, state.t, np.zeros(3), np.zeros((5, 5)), _WORST_SD_RAD)
-                state.memory['gyrocompass'] = fresh
+                force, zeros = state.memory['activity'][MEAN, :3], np.zeros(3)
+                state.memory['gyrocompass'] = _Watch(
+                    state.t, state.t, force / (force @ force), zeros, zeros, np.zeros((6, 6)),
+                    _WORST_SD_RAD,
+                )  # fmt: skip
             return
         if state.has_heading and watch.sd_rad == _WORST_SD_RAD:  # another aid gave it
             return
-        recent = state.samples[state.samples[:, 0] >= watch.t]
-        angle_rad = watch.angle_rad + np.diff(recent[:, 0]) @ (recent[1:, 4:] + recent[:-1, 4:]) / 2
-        terms = np.array([1.0, state.t - watch.start_t, *angle_rad])
-        moments = watch.moments + np.outer(terms, terms)
-        watch = watch._replace(t=state.t, angle_rad=angle_rad, moments=moments)
-        if terms[1] > _SHORTEST_S and moments[0, 0] % 10 == 0:
+        if state.t - watch.start_t > _LONGEST_S:
+            return
+        watch = _extended(watch, state.samples[state.samples[:, 0] >= watch.t])
+        if state.t - watch.start_t > _SHORTEST_S and watch.moments[0, 0] % 10 == 0:
             turn_rad, sd_rad = self._solve(state, watch)
             if sd_rad < (0.7 if state.has_heading else 1) * watch.sd_rad:
                 state.has_heading = False  # so that the smoother turns the whole rest with it
@@ -69,12 +81,13 @@ class GyrocompassAid(Aid):
 
     def _solve(self, state: State, watch: _Watch) -> tuple[float, float]:
         """The turn that brings the level part of the rate to north, and its sigma."""
-        moments = watch.moments / watch.moments[0, 0]
-        scatter = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:])
-        rate = scatter[0, 1:] / scatter[0, 0]
-        left = (scatter.diagonal()[1:] - rate**2 * scatter[0, 0]).clip(min=0.0)
-        # For a random walk, the slope is off by √18 times the RMS about the line, over its length.
-        noise = math.sqrt(18 * left.mean()) / (watch.t - watch.start_t)
+        span_s = watch.t - watch.start_t
+        scale = np.array([1.0, 1 / span_s, 1 / span_s**2, 1.0, 1.0, 1.0])
+        moments = watch.moments * np.outer(scale, scale) / watch.moments[0, 0]
+        fit = np.linalg.solve(moments[:3, :3], moments[:3, 3:])
+        left = (moments[3:, 3:] - moments[3:, :3] @ fit).diagonal().clip(min=0.0)
+        rate = fit[2] / span_s**2
+        noise = _BEND_BY_SCATTER * math.sqrt(left.mean()) / span_s**2
         to_enu = state.rotation_enu_map()
         axes = matrix_from_quat(state.quaternion) @ self.motion.rotation_base_imu
         (east, north, up), (_, true_north, true_up) = (
@@ -85,3 +98,17 @@ class GyrocompassAid(Aid):
         bias = min(self.motion.errors.gyro_bias_sd, _UNSEEN_BIAS_RAD_S)
         sd_rad = math.hypot(max(noise, misfit), bias) / max(true_north, 1e-12)
         return wrap_angle(math.pi / 2 - math.atan2(north, east)), sd_rad
+
+
+def _extended(watch: _Watch, samples: Array) -> _Watch:
+    dt, between = np.diff(samples[:, :1], axis=0), (samples[1:] + samples[:-1]) / 2
+    steps_rad = dt * between[:, 4:]
+    angles_rad = watch.angle_rad + np.cumsum(steps_rad, axis=0)
+    tilts_rad = between[:, 1:4] @ skew(watch.up).T
+    area = watch.area_rad_s + (dt * (angles_rad - steps_rad / 2 + tilts_rad)).sum(axis=0)
+    span_s = samples[-1, 0] - watch.start_t
+    terms = np.array([1.0, span_s, span_s**2 / 2, *area])
+    return watch._replace(
+        t=samples[-1, 0], angle_rad=angles_rad[-1], area_rad_s=area,
+        moments=watch.moments + np.outer(terms, terms),
+    )  # fmt: skip

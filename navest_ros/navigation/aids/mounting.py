@@ -30,6 +30,8 @@ _UPRIGHT_RAD = math.radians(25)
 # decide only while the motion cannot, as at a steady speed on a straight road.
 _ASKEW_LOG_WEIGHT = -6.0
 _REVERSING_LOG_WEIGHT = -6.0
+# For each epoch in which it stakes nothing: a little more than chance costs a right mounting.
+_UNTESTED_LOG_WEIGHT = -0.06
 _AXLE_SD_M, _GIVEN_AXLE_SD_M = 1.0, 0.05
 # Slip angle and dive for each m/s² of acceleration: tyres and springs give.
 _GIVE_SD_RAD = 0.005
@@ -90,6 +92,7 @@ class MountingAid(Aid):
             given = matrix_from_rpy(np.radians(vehicle.rotation_deg))
             self._adopt(state, given, math.radians(vehicle.rotation_sd_deg))
         elif not state.memory.get('at_rest'):
+            state.log_weight += _UNTESTED_LOG_WEIGHT * (1 if 'wheel' in state.memory else 0.2)
             self._search(state)
 
     def _prefer_forwards(self, state: State) -> None:
