@@ -134,6 +134,15 @@ class Range(Sample):
     reference: str = ''
 
 
+@dataclass(frozen=True)
+class RadioPosition(Sample):
+    """Position of `base_link` in `map`, from signal strengths."""
+
+    position_m: Triple
+    sd_m: Triple = _UNKNOWN
+    correlation: float = nan  # of the errors of x and y
+
+
 def _get(row: Row, *names: str) -> tuple:
     return tuple(row.get(name, nan) for name in names)
 
@@ -167,6 +176,11 @@ def _range(row: Row) -> list[Sample]:
     return [Range(row['t'], *pair, row.get('reference', ''))]  # type: ignore[call-arg]
 
 
+def _radio_position(row: Row) -> list[Sample]:
+    position, sd = _get(row, 'x', 'y', 'z'), _get(row, 'sd_x', 'sd_y', 'sd_z')
+    return [RadioPosition(row['t'], position, sd, row.get('correlation', nan))]
+
+
 # By table name: the samples that one row holds.
 SAMPLES_OF_ROW: dict[str, Callable[[Row], list[Sample]]] = {
     'start': lambda row: [
@@ -180,5 +194,6 @@ SAMPLES_OF_ROW: dict[str, Callable[[Row], list[Sample]]] = {
     'pose': _pose,
     'satellites': _satellite,
     'ranges': _range,
+    'radio_position': _radio_position,
     'odom': lambda row: [WheelOdometry(*_get(row, 't', 'v', 'w', 'sd_v', 'sd_w'))],
 }

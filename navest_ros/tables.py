@@ -46,8 +46,11 @@ TABLES: dict[str, Columns] = {
         'source sd bearing sd_bearing power first_path_power reference',
         text='source target reference',
     ),
-    'anchors': _columns('id', 'x y z lat lon alt sd offset kind', text='id kind'),
+    'anchors': _columns('id', 'x y z lat lon alt sd offset clock', text='id clock'),
     'tags': _columns('id x y z', text='id'),
+    'scans': _columns('t source rssi', text='source'),
+    'survey': _columns('scan x y z source rssi', text='scan source'),
+    'radio_position': _columns('t x y', 'z sd_x sd_y sd_z correlation'),
     'start': _columns('t x y z yaw sd sd_yaw'),
     'truth': _columns('t', 'lat lon alt x y z vx vy vz qx qy qz qw'),
 }

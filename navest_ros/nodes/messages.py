@@ -24,6 +24,7 @@ from navest_ros.settings import Settings
 from navest_ros.tables import Row
 
 _ABSENT = -1.0  # as a variance: this field was not measured
+_UNMEASURED = 1e3  # likewise, for one axis
 
 
 def to_stamp(t: float) -> Time:
@@ -106,6 +107,18 @@ def _start(message: PoseWithCovarianceStamped, row: Row) -> None:
     _pose(message, {**row, **attitude, 'sd_angle': row['sd_yaw']})
 
 
+def _radio_position(message: PoseWithCovarianceStamped, row: Row) -> None:
+    x, y, z = _get(row, 'x y z')
+    set_vector(message.pose.pose.position, (x, y, 0.0 if math.isnan(z) else z))
+    covariance = message.pose.covariance
+    covariance[::7] = _UNMEASURED  # RViz draws a covariance, and takes no negative one
+    covariance[:8:7] = _variance(row, 'sd_x'), _variance(row, 'sd_y')
+    if math.isfinite(xy := math.prod(_get(row, 'correlation sd_x sd_y'))):
+        covariance[1] = covariance[6] = xy
+    if not math.isnan(z):
+        covariance[14] = _variance(row, 'sd_z')
+
+
 def _points(message: PointCloud2, rows: Row, *, earth_fixed: bool = False) -> None:
     """`rows` is as `tables.by_time` gives them."""
     table = {name: column for name, column in rows.items() if name != 't'}
@@ -170,6 +183,10 @@ CHANNELS = {
     'pressure': Channel('pressure', FluidPressure, _pressure, _base_frame),
     'odom': Channel('odom', Odometry, _odom, _odom_frame),
     'pose': Channel('pose', PoseWithCovarianceStamped, _pose, _map_frame),
+    'scans': Channel('wifi/scan', PointCloud2, _points, _base_frame),
+    'radio_position': Channel(
+        'radio/position', PoseWithCovarianceStamped, _radio_position, _map_frame
+    ),
     'start': Channel('set_pose', PoseWithCovarianceStamped, _start, _map_frame),
     'truth': Channel('truth', Odometry, _truth, _map_frame),
 }

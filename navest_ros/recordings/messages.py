@@ -164,6 +164,21 @@ def _start(message: Any) -> Row:
     }
 
 
+def _radio_position(message: Any) -> Row:
+    pose, covariance = _pose_and_covariance(message)
+    x, y, z = _vector(pose.position, covariance)
+    sd_x, sd_y = (_sd(covariance[i], limit=_LARGEST_POSITION_VARIANCE_M2) for i in (0, 7))
+    return {
+        'x': x,
+        'y': y,
+        'z': nan if _unmeasured(covariance[14]) else z,
+        'sd_x': sd_x,
+        'sd_y': sd_y,
+        'sd_z': _sd(covariance[14]),
+        'correlation': covariance[1] / (sd_x * sd_y),
+    }
+
+
 def _columns_of(convert: Callable[[Any], Row], *names: str) -> Callable[[Any], Row]:
     return lambda message: {k: v for k, v in convert(message).items() if k in names}
 
@@ -183,6 +198,7 @@ CONVERTERS: dict[str, dict[str, Callable[[Any], Row]]] = {
     'pressure': {'FluidPressure': _pressure},
     'odom': {'Odometry': _odom},
     'pose': dict.fromkeys(_POSE_TYPES, _pose),
+    'radio_position': {'PoseWithCovarianceStamped': _radio_position},
     'start': dict.fromkeys(_POSE_TYPES, _start),
     'truth': {
         **dict.fromkeys(_POSE_TYPES, _columns_of(_pose, 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw')),

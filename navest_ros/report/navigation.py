@@ -12,6 +12,7 @@ from navest_ros.report.aiding import aiding_section, innovation_section
 from navest_ros.report.page import Grid, Section, write_page
 from navest_ros.report.run import Run, on_one_clock
 from navest_ros.report.sky import sky_section
+from navest_ros.report.stretches import stretch_section
 from navest_ros.report.track import track_section
 from navest_ros.report.verdict import verdict_section
 from navest_ros.tables import Table
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _SECTIONS = (
     track_section,
+    stretch_section,
     aiding_section,
     sky_section,
     error_section,

@@ -20,7 +20,15 @@ if TYPE_CHECKING:
 FIX_AID = 'fix'
 FUSED = ('used', 'weakened', 'reset')
 
-_POSITION_AIDS = (FIX_AID, 'single_point', 'pseudorange', 'pose')
+# By aid: what a reader calls it.
+POSITION_AIDS = {
+    FIX_AID: 'GNSS fixes',
+    'single_point': 'single-point fixes',
+    'pseudorange': 'satellites',
+    'pose': 'poses',
+    'ranges': 'ranges',
+    'radio_position': 'signal strength',
+}
 _MOST_ROWS = 40_000  # of a result: more than a page shows
 _MOST_SPANS = 1000  # of one kind
 
@@ -69,7 +77,7 @@ class Run:
     @cached_property
     def outages(self) -> list[Span]:
         """The stretches in which no position was fused, though at other times one was."""
-        tables = [self.records[aid] for aid in _POSITION_AIDS if aid in self.records]
+        tables = [self.records[aid] for aid in POSITION_AIDS if aid in self.records]
         fused = [self.elapsed_s(table)[np.isin(table['outcome'], FUSED)] for table in tables]
         t = np.unique(np.concatenate([[], *fused]))
         if not len(t):

@@ -22,6 +22,8 @@ class TopicSettings:
     pressure: str = _topic('the barometer')
     odom: str = _topic('the wheel odometry')
     pose: str = _topic('poses from another system', 'found by type and name')
+    scans: str = _topic('the WiFi scans', 'found by type and name')
+    radio_position: str = _topic('positions from WiFi', 'radio/position')
     start: str = _topic('poses that start or move the estimate', 'set_pose')
     truth: str = _topic('the true track, for the report', 'left out')
 

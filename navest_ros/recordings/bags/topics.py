@@ -43,6 +43,8 @@ RULES = {
     ),
     # Most poses are goals, or in a map of their own.
     'pose': Rule('^/pose$'),
+    'scans': Rule('(wifi|wlan|radio).*scans?$', prefers=('/wifi/scan$',)),
+    'radio_position': Rule('/radio/position$'),
     'start': Rule('/set_pose$'),
     'truth': Rule('$^'),
 }

@@ -1,0 +1,1 @@
+"""Positioning by radio: ranges, signal strength and fingerprints."""
