@@ -195,7 +195,7 @@ class Converter:
         second_sd_m = weights.code_sd_m(rows.sat, second.band, np.sin(sky.elevation), cn0_db_hz)
         biases_m = [weights.unknown_delay_sd_m(rows.sat, s.band) for s in (first, second)]
         pair = 2 * (rows.sat // 100) + systems.is_beidou_2(rows.sat)
-        for part in (first.band, first.mode, second.band, second.mode):
+        for part in (first.band, first.mode, second.band, second.mode, sky.model[:, 0] % 256):
             pair = 256 * pair + part
         rays = Rays(
             rows.sat,

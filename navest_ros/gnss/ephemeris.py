@@ -12,6 +12,7 @@ from navest_ros.gnss.systems import BANDS, GALILEO, L1_HZ, QZSS, SYSTEMS
 
 ALWAYS = -math.inf
 NONE, STALE = -1, -2  # in place of the index of an ephemeris
+_KLOBUCHAR_LASTS_S = 7200.0
 
 
 class Kepler(NamedTuple):
@@ -33,6 +34,8 @@ class Kepler(NamedTuple):
     omega: float
     omega_dot: float
     i_dot: float
+    a_dot: float = 0.0  # these two only in CNAV (table 30-II)
+    n_dot: float = 0.0
 
 
 class StateVector(NamedTuple):
@@ -60,7 +63,7 @@ class Ephemeris:
     accuracy_m: float = 0.0  # as broadcast
     delays_s: tuple[float, ...] = (0.0,) * BANDS  # group delay by band
     channel: int = 0  # of GLONASS
-    second_choice: bool = False  # Galileo's F/NAV, which says nothing of E1's health or of E5b
+    second_choice: bool = False  # GPS's CNAV; Galileo's F/NAV, which is silent on E1's health
     # When a receiver decoded it. From a file, it counts as known all along.
     received_s: float = field(default=ALWAYS, compare=False)
 
@@ -114,13 +117,16 @@ class Broadcast:
 
     def add(self, ephemeris: Ephemeris) -> None:
         known = self.ephemerides[ephemeris.sat]
-        if ephemeris.plausible and ephemeris not in known[-1:]:
+        alike = [e for e in known if e.second_choice == ephemeris.second_choice]
+        if ephemeris.plausible and ephemeris not in alike[-1:]:
             known.append(ephemeris)
 
     def add_klobuchar(self, from_s: float, terms: tuple[float, ...]) -> None:
         sound = len(terms) == 8 and any(terms[:4]) and all(abs(a) < 1e-5 for a in terms[:4])
         repeated = self.klobuchar and self.klobuchar[-1][1] == terms
-        if sound and all(map(math.isfinite, terms)) and not repeated:
+        # Satellites get new terms one by one, so for a day they disagree.
+        soon = any(abs(from_s - other_s) < _KLOBUCHAR_LASTS_S for other_s, _ in self.klobuchar)
+        if sound and all(map(math.isfinite, terms)) and not (repeated or soon):
             self.klobuchar = sorted([*self.klobuchar, (from_s, terms)])
 
     def forget_before(self, gps_s: float) -> None:
@@ -144,10 +150,10 @@ class Broadcast:
                 [(e.toe_s, e.received_s, e.second_choice) for e in known]
             ).T
             age_s = gps_s[rows, None] - toe_s
-            cost = np.abs(age_s) + 1e5 * second
+            cost = np.abs(age_s)
             if number // 100 == GALILEO:  # fitted to the hours after their reference time only
                 cost += 1e4 * (age_s < 0)
-            cost = np.where(received_s > ALWAYS, -received_s, cost)
+            cost = np.where(received_s > ALWAYS, -received_s, cost) + 1e11 * second
             at_hand = received_s <= gps_s[rows, None]
             valid = at_hand & (np.abs(age_s) <= SYSTEMS[number // 100].longest_age_s)
             best = len(chosen) + np.argmin(np.where(valid, cost, np.inf), axis=1)

@@ -33,7 +33,7 @@ class Rays(NamedTuple):
 
     sat: Array
     pattern: Array  # (n, 3): the delay for one sigma of the vertical error and of each slope
-    pair: Array  # the same for rays whose signals the receiver delays alike
+    pair: Array  # the same for rays whose signals the receiver delays alike, under one model
     excess_m: Array  # measured less modelled; NaN with one band
     noise_sd_m: Array
     bias_sd_m: Array  # from the satellite's own delays

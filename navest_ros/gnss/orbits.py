@@ -61,9 +61,9 @@ def _kepler(elements: Array, sat: Array, t: Array) -> tuple[Array, Array, Array,
     """IS-GPS-200, table 20-IV, and its derivative; the relativistic clock term and its rate."""
     k = Kepler(*elements)
     gm, earth_rate = of_system(sat, 'gm_m3_s2'), of_system(sat, 'earth_rate_rad_s')
-    a = k.sqrt_a**2
-    motion = np.sqrt(gm / a**3) + k.delta_n
-    anomaly = mean_anomaly = k.m0 + motion * t
+    a = k.sqrt_a**2 + k.a_dot * t
+    motion = np.sqrt(gm) / k.sqrt_a**3 + k.delta_n + k.n_dot * t
+    anomaly = mean_anomaly = k.m0 + (motion - k.n_dot * t / 2) * t
     for _ in range(_KEPLER_STEPS):
         miss = anomaly - k.e * np.sin(anomaly) - mean_anomaly
         anomaly = anomaly - miss / (1 - k.e * np.cos(anomaly))
@@ -78,6 +78,7 @@ def _kepler(elements: Array, sat: Array, t: Array) -> tuple[Array, Array, Array,
     i = k.i0 + k.i_dot * t + k.cis * sin2 + k.cic * cos2
     u_dot = phi_dot * (1 + 2 * (k.cus * cos2 - k.cuc * sin2))
     r_dot = a * k.e * sin_e * anomaly_dot + 2 * phi_dot * (k.crs * cos2 - k.crc * sin2)
+    r_dot += k.a_dot * (1 - k.e * cos_e)
     i_dot = k.i_dot + 2 * phi_dot * (k.cis * cos2 - k.cic * sin2)
 
     # In axes whose x points at the ascending node.

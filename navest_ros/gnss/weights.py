@@ -13,7 +13,7 @@ _NOMINAL_DB_HZ = 40.0
 _USUAL_ACCURACY_M = 4.0  # healthy satellites broadcast less, and are several times better
 # At any elevation; over the sine of the elevation; at the nominal C/N0.
 _CODE_M = 0.25, 0.2, 0.55
-_RATE_M_S = 0.015, 0.005, 0.04
+_RATE_M_S = 0.025, 0.008, 0.07
 _PHASE_M = 0.002, 0.002, 0.003
 
 

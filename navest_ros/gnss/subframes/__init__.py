@@ -9,14 +9,13 @@ from navest_ros.gnss.subframes.bits import Decoder
 from navest_ros.gnss.subframes.galileo import GalileoDecoder
 from navest_ros.gnss.subframes.glonass import GlonassDecoder
 from navest_ros.gnss.subframes.gps import GpsDecoder
+from navest_ros.gnss.subframes.gps_civil import CivilDecoder
 
-__all__ = ['DECODERS', 'Decoder']
-
-# By system letter.
-DECODERS: dict[str, type[Decoder]] = {
-    'G': GpsDecoder,
-    'J': GpsDecoder,
-    'E': GalileoDecoder,
-    'C': BeidouDecoder,
-    'R': GlonassDecoder,
-}
+__all__ = [
+    'BeidouDecoder',
+    'CivilDecoder',
+    'Decoder',
+    'GalileoDecoder',
+    'GlonassDecoder',
+    'GpsDecoder',
+]

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from navest_ros.gnss.ephemeris import Broadcast, Kepler
 
-_SEMICIRCLES = ('delta_n', 'm0', 'omega0', 'i0', 'omega', 'omega_dot', 'i_dot')
+_SEMICIRCLES = ('delta_n', 'm0', 'omega0', 'i0', 'omega', 'omega_dot', 'i_dot', 'n_dot')
+_CRC_24Q = 0x1864CFB
 # Sigma by the accuracy index of GPS and BeiDou (IS-GPS-200, 20.3.3.3.1.3).
 ACCURACY_M = (2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0**n for n in range(4, 14)))
 
@@ -53,8 +54,17 @@ def chained(parts: Iterable[Bits]) -> Bits:
     return Bits(value, size)
 
 
+def passes_crc(bits: Bits) -> bool:
+    """`bits` end with their CRC-24Q."""
+    value = bits.value
+    while (excess := value.bit_length() - _CRC_24Q.bit_length()) >= 0:
+        value ^= _CRC_24Q << excess
+    return not value
+
+
 def kepler_of(fields: Mapping[str, float]) -> Kepler:
-    return Kepler(*(fields[n] * (math.pi if n in _SEMICIRCLES else 1) for n in Kepler._fields))
+    names = fields.keys() & Kepler._fields
+    return Kepler(**{n: fields[n] * (math.pi if n in _SEMICIRCLES else 1) for n in names})
 
 
 class Decoder(ABC):

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from navest_ros.gnss.ephemeris import Broadcast, Ephemeris, galileo_delays
-from navest_ros.gnss.subframes.bits import Bits, Decoder, chained, kepler_of
+from navest_ros.gnss.subframes.bits import Bits, Decoder, chained, kepler_of, passes_crc
 from navest_ros.gnss.timescales import nearest_with
 
-_CRC_24Q = 0x1864CFB
 _NO_ACCURACY = 126  # and above
 _LAYOUTS = {
     1: 'issue:10 toe_minutes:14 m0:s32:-31 e:32:-33 sqrt_a:32:-19',
@@ -16,13 +15,6 @@ _LAYOUTS = {
     4: 'issue:10 number:6 cic:s16:-29 cis:s16:-29 toc_minutes:14 a0:s31:-34 a1:s21:-46 a2:s6:-59',
     5: '_:41 e5a:s10:-32 e5b:s10:-32 health:6',
 }
-
-
-def _remainder(bits: Bits) -> int:
-    value = bits.value
-    while (excess := value.bit_length() - _CRC_24Q.bit_length()) >= 0:
-        value ^= _CRC_24Q << excess
-    return value
 
 
 def _accuracy_m(index: float) -> float:
@@ -43,7 +35,7 @@ class GalileoDecoder(Decoder):
         word = chained([even.part(2, 112), odd.part(2, 16)])
         nominal = (even.part(0, 2).value, odd.part(0, 2).value) == (0b00, 0b10)
         number, parts = word.part(0, 6).value, self._parts
-        if not nominal or number not in _LAYOUTS or _remainder(chained([even, odd])):
+        if not nominal or number not in _LAYOUTS or not passes_crc(chained([even, odd])):
             return
         parts[number] = word.fields(6, _LAYOUTS[number])
         if len(parts) < 5 or len({parts[n]['issue'] for n in range(1, 5)}) > 1:

@@ -7,7 +7,7 @@ from navest_ros.gnss.subframes.bits import ACCURACY_M, Bits, Decoder, chained, k
 from navest_ros.gnss.systems import GPS
 from navest_ros.gnss.timescales import nearest_with
 
-_PREAMBLE, _IONOSPHERE_PAGE = 0x8B, 56
+PREAMBLE, _IONOSPHERE_PAGE = 0x8B, 56
 _HEADER_BITS = 48
 _LAYOUTS = {
     1: '_:12 accuracy:4 health:6 _:90 tgd:s8:-31 issue:8 toc:16:4 a2:s8:-55 a1:s16:-43 a0:s22:-31',
@@ -16,7 +16,7 @@ _LAYOUTS = {
     3: 'cic:s16:-29 omega0:s32:-31 cis:s16:-29 i0:s32:-31 crc:s16:-5 omega:s32:-31 '
     'omega_dot:s24:-43 issue:8 i_dot:s14:-43',
 }
-_KLOBUCHAR = 'a0:s8:-30 a1:s8:-27 a2:s8:-24 a3:s8:-24 b0:s8:11 b1:s8:14 b2:s8:16 b3:s8:16'
+KLOBUCHAR = 'a0:s8:-30 a1:s8:-27 a2:s8:-24 a3:s8:-24 b0:s8:11 b1:s8:14 b2:s8:16 b3:s8:16'
 
 
 class GpsDecoder(Decoder):
@@ -26,11 +26,11 @@ class GpsDecoder(Decoder):
 
     def add(self, words: Sequence[int], gps_s: float, channel: int) -> None:
         bits = chained(Bits(word, 32).part(2, 24) for word in words)
-        if len(words) != 10 or bits.part(0, 8).value != _PREAMBLE:
+        if len(words) != 10 or bits.part(0, 8).value != PREAMBLE:
             return
         number = bits.part(43, 3).value
         if number == 4 and bits.part(50, 6).value == _IONOSPHERE_PAGE and self.sat // 100 == GPS:
-            self.broadcast.add_klobuchar(gps_s, tuple(bits.fields(56, _KLOBUCHAR).values()))
+            self.broadcast.add_klobuchar(gps_s, tuple(bits.fields(56, KLOBUCHAR).values()))
         if number not in _LAYOUTS:
             return
         parts = self._parts

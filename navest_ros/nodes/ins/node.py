@@ -38,6 +38,7 @@ _INPUTS: dict[str, tuple[type, ...]] = {
     'odom': (),
     'pressure': (),
     'pose': (PoseStamped, Odometry),
+    'radio_position': (),
     'start': (),
 }
 _QUEUE_LENGTH = 2000
@@ -94,7 +95,7 @@ class InsNode(BaseNode):
         return self._stamps.latest_t
 
     def settings_changed(self) -> None:
-        in_old_map = ('pose', 'start')
+        in_old_map = ('pose', 'radio_position', 'start')
         self._remember(item for item in self._recent if item[0] not in in_old_map)
         self._outputs.clear_path()
         self._restart(keep_origin=False)
@@ -102,8 +103,10 @@ class InsNode(BaseNode):
 
     def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
         status = self.navigator.status()
+        position = 'satellites' if self.settings.coupling == 'tight' else 'fix'
+        waiting_for = [position if name == 'fix' else name for name in status.waiting_for]
         for name, source in self._sources.items():
-            source.required = name in status.waiting_for or name == self.navigator.motion_table
+            source.required = name in waiting_for or name == self.navigator.motion_table
         if self.navigator.motion_table:
             for finding in self._stamps.findings(self._sources[self._pacer].topic):
                 self.note(finding.level, finding.subject, finding.text)
@@ -118,7 +121,7 @@ class InsNode(BaseNode):
             *self._thermometer.findings(self._calibration),
         ]
         state = _STATES[status.phase]
-        if awaited := [self._sources[n].topic for n in status.waiting_for if n in self._sources]:
+        if awaited := [self._sources[n].topic for n in waiting_for if n in self._sources]:
             state += f' It needs usable data on {" and ".join(awaited)}.'
         return state, findings, _figures(status)
 

@@ -11,9 +11,9 @@ from contextlib import suppress
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.gnss import subframes
 from navest_ros.gnss.ephemeris import Broadcast
 from navest_ros.gnss.observations import HALF_CYCLE, LOST_LOCK, Observations, joined
-from navest_ros.gnss.subframes import DECODERS, Decoder
 from navest_ros.gnss.systems import LETTERS, SYSTEMS
 from navest_ros.gnss.timescales import WEEK_S, gps_from_week
 from navest_ros.recordings.gnss.fixes import NO_FIX, day_s
@@ -47,8 +47,14 @@ _SIGNALS = {
     5: ('J', {0: '1C', 4: '2S', 5: '2L', 8: '5I', 9: '5Q'}),
     6: ('R', {0: '1C', 2: '2C'}),
 }
-# By gnssId: the sigIds whose navigation message is one that `subframes` decodes.
-_MESSAGE_SIGNALS = {0: (0,), 2: (0, 1, 5), 3: (0, 1, 2, 3, 4, 10), 5: (0,), 6: (0, 2)}
+# By gnssId: the decoder of each sigId's navigation message.
+_DECODERS: dict[int, dict[int, type[subframes.Decoder]]] = {
+    0: {0: subframes.GpsDecoder, 4: subframes.CivilDecoder, 6: subframes.CivilDecoder},
+    2: dict.fromkeys((0, 1, 5), subframes.GalileoDecoder),
+    3: dict.fromkeys((0, 1, 2, 3, 4, 10), subframes.BeidouDecoder),
+    5: {0: subframes.GpsDecoder},
+    6: dict.fromkeys((0, 2), subframes.GlonassDecoder),
+}
 
 
 def _signal_codes() -> Array:
@@ -63,6 +69,11 @@ def _signal_codes() -> Array:
 _CODES = _signal_codes()
 
 
+def _within(values: Array, limit: float) -> Array:
+    with np.errstate(invalid='ignore'):  # a signalling NaN
+        return np.where(np.abs(values) < limit, values.astype(float), np.nan)
+
+
 class Receiver:
     """Feed it bytes or messages; take what they held with `observations` and `fixes`."""
 
@@ -74,7 +85,7 @@ class Receiver:
         self.timeless_epochs = self.malformed = 0
         self._epochs: list[Observations] = []
         self._fixes: list[Row] = []
-        self._decoders: dict[int, Decoder] = {}
+        self._decoders: dict[tuple[int, type], subframes.Decoder] = {}
         self._waiting: deque[bytes] = deque(maxlen=_MOST_WAITING_SUBFRAMES)
         self._gps_s = self._fix_t = math.nan
         # By system, satellite and sigId.
@@ -148,9 +159,9 @@ class Receiver:
             100 * system + raw['number'],
             band,
             mode,
-            raw['range'],
-            np.where(has_phase, raw['phase'], np.nan),
-            raw['doppler'].astype(float),
+            _within(raw['range'], 1e9),
+            np.where(has_phase, _within(raw['phase'], 1e11), np.nan),
+            _within(raw['doppler'], 1e6),
             raw['cn0'].astype(float),
             lost * LOST_LOCK + (flags & _HALF_RESOLVED == 0) * HALF_CYCLE,
         )
@@ -158,16 +169,16 @@ class Receiver:
 
     def _add_subframe(self, payload: bytes, gps_s: float) -> None:
         gnss, number, signal, slot, count = struct.unpack_from('5B', payload)
-        if signal not in _MESSAGE_SIGNALS.get(gnss, ()) or not 0 < number < 100:
+        kind = _DECODERS.get(gnss, {}).get(signal)
+        if kind is None or not 0 < number < 100:
             return
         if math.isnan(gps_s):  # without the date, its times of week mean nothing yet
             self._waiting.append(payload)
             return
-        letter = _SIGNALS[gnss][0]
-        sat = 100 * LETTERS.index(letter) + number
-        if sat not in self._decoders:
-            self._decoders[sat] = DECODERS[letter](sat, self.broadcast)
-        self._decoders[sat].add(struct.unpack_from(f'<{count}I', payload, 8), gps_s, slot - 7)
+        sat = 100 * LETTERS.index(_SIGNALS[gnss][0]) + number
+        if (sat, kind) not in self._decoders:
+            self._decoders[sat, kind] = kind(sat, self.broadcast)
+        self._decoders[sat, kind].add(struct.unpack_from(f'<{count}I', payload, 8), gps_s, slot - 7)
 
     def _add_solution(self, payload: bytes) -> None:
         year, month, day, hour, minute, second, valid, nanos, kind, flags, *values = (

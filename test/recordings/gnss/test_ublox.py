@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from bag_writing import Draft, draft, write_bag
+from bag_writing import Draft, draft, static, transform, write_bag
 from public_data import data
 from raw_gnss import (
     WALK,
@@ -20,14 +20,17 @@ from raw_gnss import (
 )
 
 from navest_ros.errors import NavestError
-from navest_ros.gnss.ephemeris import Broadcast
+from navest_ros.gnss.ephemeris import NONE, Broadcast
 from navest_ros.gnss.observations import HALF_CYCLE, LOST_LOCK
+from navest_ros.gnss.orbits import satellite_states
 from navest_ros.recordings import read_recording
 from navest_ros.recordings.gnss.framing import Framer
 from navest_ros.recordings.gnss.ublox import RAWX, SFRBX, Receiver
+from navest_ros.recordings.point_table import cloud_fields
 from navest_ros.settings import Settings
+from navest_ros.tables import by_time
 
-SHORT = 120  # epochs: the ephemerides come in the last twenty
+SHORT = 120  # epochs: most ephemerides have come by then
 
 
 @cache
@@ -53,19 +56,37 @@ def test_observations_are_those_of_the_rinex_made_from_the_log():
 
 def test_orbits_are_those_of_the_rinex_made_from_the_log():
     ours, theirs = walk()[1].ephemerides, broadcast_of(WALK).ephemerides
-    assert ours.keys() == theirs.keys()
+    assert ours.keys() >= theirs.keys()
     pairs = [
         (a, b)
         for sat, known in ours.items()
         for a in known
         for b in theirs[sat]
-        if a.toe_s == b.toe_s and not b.second_choice
+        if a.toe_s == b.toe_s and not (a.second_choice or b.second_choice)
     ]
     assert len(pairs) >= 17
     for a, b in pairs:
         numbers = [[*e.orbit, *e.clock, *e.delays_s, e.toc_s, e.accuracy_m] for e in (a, b)]
         np.testing.assert_allclose(*numbers, rtol=1e-10)
         assert a.healthy == b.healthy
+
+
+def test_the_civil_message_gives_the_orbit_of_the_legacy_one_sooner_and_then_yields():
+    seen, broadcast = walk()
+    pairs = [known for sat, known in broadcast.ephemerides.items() if sat < 100 and len(known) == 2]
+    gps_s, zeros = seen.gps_s[-1] + np.array([0, 1800]), np.zeros(2, int)
+    assert len(pairs) == 4
+    for civil, legacy in pairs:
+        a, b = (satellite_states([e], zeros, gps_s, zeros) for e in (civil, legacy))
+        assert np.abs(a.ecef_m - b.ecef_m).max() < 3
+        assert np.abs(a.velocity_m_s - b.velocity_m_s).max() < 2e-3
+        assert [*a.clock_s, *civil.delays_s] == pytest.approx(
+            [*b.clock_s, *legacy.delays_s], abs=2e-9
+        )
+        times_s = np.array([civil.received_s - 1, civil.received_s, legacy.received_s])
+        assert broadcast.choose(np.full(3, civil.sat), times_s)[1].tolist() == [NONE, 0, 1]
+    ((_, terms),) = broadcast.klobuchar  # though the satellites send two sets
+    assert 5e-9 < terms[0] < 5e-8
 
 
 def test_the_messages_do_not_depend_on_how_the_stream_is_cut():
@@ -95,7 +116,7 @@ def test_bad_checksums_week_0_and_a_cut_are_named_and_the_rest_is_used(tmp_path)
     frames[epochs[-3]] = frames[epochs[-3]][:500]  # its length now reaches into the next frames
     raw = b''.join(frames[: epochs[-1]]) + frames[epochs[-1]][:100]
     recording = read_files(tmp_path / 'b', {'log.ubx': raw})
-    for words in 'bad checksum', '1 epochs of week 0', 'does not fit', 'cut off', 'Klobuchar':
+    for words in 'bad checksum', '1 epochs of week 0', 'does not fit', 'cut off':
         assert any(words in note for note in recording.notes), words
     times = np.delete(np.unique(expected['t']), [-3, -1])
     assert np.unique(recording.tables['satellites']['t']).tolist() == times.tolist()
@@ -107,6 +128,7 @@ def test_without_subframes_it_says_so_and_a_navigation_file_serves(tmp_path):
         read_files(tmp_path, {'log.ubx': raw})
     recording = read_files(tmp_path, {'brdc': data(WALK[1]).read_bytes()})
     assert len(np.unique(recording.tables['satellites']['t'])) == 8
+    assert any('no ionosphere (Klobuchar) terms' in note for note in recording.notes)
 
 
 def test_a_lock_time_that_falls_marks_a_slip():
@@ -159,3 +181,19 @@ def test_a_bag_of_a_drivers_raw_topics_gives_the_table_of_the_log(driver, storag
     recording = read_recording(write_bag(tmp_path / 'bag', entries, storage), Settings())
     expected = read_files(tmp_path / 'log', {'log.ubx': stream(frames)}).tables['satellites']
     assert_same_table(recording.tables['satellites'], expected, atol=0)
+
+
+def test_a_bag_of_our_own_table_is_read_and_its_antenna_found(tmp_path):
+    table = read_files(tmp_path / 'log', {'log': stream(walk_frames(66))}).tables['satellites']
+    entries = [('/tf_static', static(transform('base_link', 'mast', (0.1, 0, 1))))]
+    for epoch in by_time(table):
+        t = epoch.pop('t')
+        fields = cloud_fields(epoch, dict, earth_fixed=True)
+        entries += [
+            (name, draft('PointCloud2', t, 'mast', **fields))
+            for name in ('/lidar/points_raw', '/gnss/satellites')
+        ]
+    recording = read_recording(write_bag(tmp_path / 'bag', entries), Settings())
+    assert_same_table(recording.tables['satellites'], table)
+    assert recording.sources == {'satellites': '/gnss/satellites'}
+    assert recording.settings.gnss.lever_arm == (0.1, 0, 1)
