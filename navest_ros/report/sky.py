@@ -1,5 +1,7 @@
 """Where the satellites stood, and how their pseudoranges fared."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from navest_ros.arrays import Array
@@ -10,6 +12,7 @@ from navest_ros.tables import Table, length
 
 _CODE, _OTHERS = 'pseudorange', ('doppler', 'carrier')
 _OUTCOMES = {'used': 'good', 'weakened': 'warning', 'refused': 'error'}
+_TRACK_POINTS = 200
 _SAME_EPOCH_S = 2e-3
 _HEADER = [
     'satellite', 'azimuth [deg]', 'elevation [deg]', 'C/N0 [dB-Hz]', 'epochs', 'direct',
@@ -32,18 +35,18 @@ def sky_section(run: Run) -> Section:
     east, north = (90 - elevation_deg) * np.sin(azimuth), (90 - elevation_deg) * np.cos(azimuth)
     t, residual_m = run.elapsed_s(code), code['residual_0']
 
-    def by_outcome(x: Array, y: Array, timed: bool = False) -> list[Dots]:
+    def by_outcome(x: Array, y: Array) -> list[Dots]:
         return [
-            Dots(name, x[own], y[own], colour, t[own] if timed else None, crosses=name == 'refused')
+            Dots(name, x[own], y[own], colour, crosses=name == 'refused')
             for name, colour in _OUTCOMES.items()
             if (own := code['outcome'] == name).any()
         ]
 
     in_view = np.unique(t, return_inverse=True)
     sky = Plot(
-        'Sky: north is up, with rings at 0, 30 and 60 degrees of elevation',
+        'Sky, with rings at 0, 30 and 60 degrees of elevation',
         'north of the zenith [deg]',
-        [_rings(), *by_outcome(east, north, timed=True)],
+        [_rings(), *_tracks(code, east, north, t)],
         'east of the zenith [deg]',
         is_map=True,
         height=420,
@@ -81,7 +84,8 @@ def sky_section(run: Run) -> Section:
     blocks: list[Block] = [
         'A residual is a measurement minus what the filter and the other satellites predict. A '
         'reflected signal comes by a longer way, so it shows above zero, and is weakened or '
-        'refused. The table gives the last direction of each satellite, and the RMS of the '
+        'refused. In the sky, green satellites were nearly always direct, red ones less than half '
+        'of the time. The table gives the last direction of each satellite, and the RMS of the '
         'residuals that were used in full.',
         Columns([sky, by_height]),
         Plot('Satellites', 'count', counts, height=190),
@@ -89,6 +93,15 @@ def sky_section(run: Run) -> Section:
         Grid(_HEADER, rows),
     ]
     return Section('Satellites', blocks)
+
+
+def _tracks(code: Table, east: Array, north: Array, t: Array) -> Iterator[Dots]:
+    for name in np.unique(code['source']):
+        own = code['source'] == name
+        direct = np.mean(code['outcome'][own] == 'used')
+        colour = 'good' if direct > 0.9 else 'warning' if direct >= 0.5 else 'error'
+        shown = np.flatnonzero(own)[:: 1 + own.sum() // _TRACK_POINTS]
+        yield Dots(str(name), east[shown], north[shown], colour, t[shown], crosses=True)
 
 
 def _sorted(dots: Dots) -> tuple[Array, Array]:

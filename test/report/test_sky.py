@@ -21,13 +21,13 @@ def test_satellites_are_drawn_where_they_stand(street):
     simulation, solution = street
     blocks = sky_section(Run(solution, None, simulation.tables)).blocks
     sky = next(block for block in blocks if isinstance(block, Columns)).plots[0]
-    used = next(series for series in sky.series if series.label == 'used')
     table, frame = simulation.tables['satellites'], simulation.trajectory.frame
+    track = next(series for series in sky.series if series.label == table['sat'][0])
     east, north, up = frame.from_ecef(np.array([table[axis][0] for axis in 'xyz']))
     level = np.hypot(east, north)
     expected = np.degrees(np.arctan2(level, up)) * np.array([east, north]) / level
-    assert np.hypot(used.x - expected[0], used.y - expected[1]).min() < 0.01
-    assert 'refused' in [series.label for series in sky.series]
+    assert (track.x[0], track.y[0]) == pytest.approx(expected, abs=0.01)
+    assert {'good', 'error'} <= {series.colour for series in sky.series}
     grid = next(block for block in blocks if isinstance(block, Grid))
     assert [row[0] for row in grid.rows] == sorted(set(table['sat']))
 

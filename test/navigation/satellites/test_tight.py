@@ -234,3 +234,11 @@ class TestCoupling:
             solve(both, {'satellites': {}}, coupling='tight')
         with pytest.raises(NavestError, match='at least four satellites'):
             solve(drive(10, only=((0, 11, 3),)))
+
+
+def test_a_run_that_began_in_map_is_tied_to_the_globe(plain):
+    simulation = plain[0]
+    solution = solve(simulation, origin=None, start=(100.0, 0.0, 0.0, 50.0))
+    truth = simulation.trajectory.truth(solution.filtered['t'])
+    assert solution.filtered['x'][0] == pytest.approx(100, abs=1)
+    assert solution.filtered['lon'] == pytest.approx(truth['lon'], abs=5e-5)

@@ -31,6 +31,7 @@ _CHECKED = 5  # so many satellites check each other
 # Any four rates fit some motion: a cause must explain most, and a few that fit do so by chance.
 _AGREEING_SHARE, _CHANCE_SHARE = 0.6, 0.25
 _UNCHECKED_PATIENCE_S = 3.0  # before fewer are believed over the motion sensor
+_MIRROR_SHARE, _USUAL_SHARE = 0.3, 0.15  # of the speed; of signals doubted even under open sky
 _STRAIN_LIMIT = 4.0
 # Hypotheses must be weighed alike, so these are not learnt: the share of a likelihood that counts,
 # as in the gate, and how long a pseudorange's error is taken to last.
@@ -53,6 +54,8 @@ def fuse_change(epoch: Epoch, kind: str, rows: Rows) -> Array:
     """Range rates or changes of phase. Returns the correction."""
     motion, state, t, _, _ = epoch
     variance = noise_of(state, kind).factor ** 2 * rows.variance + rows.unmodelled
+    if kind == DOPPLER:
+        variance = variance + _mirrored(state, rows)
     weigh = _weigher(state, rows, lambda prior: two_sided(prior, rows.residual, variance))
     verdict, standing, cause = weigh(None), standing_of(state, kind), None
     count, wild = len(rows.names), abs(receiver.median(rows.residual)) > _MOST_JUMP
@@ -77,6 +80,16 @@ def fuse_change(epoch: Epoch, kind: str, rows: Rows) -> Array:
     refused_t = min(standing.refused_t, t) if verdict.trust.mean() < 0.5 else math.inf
     state.memory[f'standing/{kind}/'] = Standing(t, refused_t=refused_t, last_t=t, strain=strain)
     return correction
+
+
+def _mirrored(state: State, rows: Rows) -> Array:
+    """Variance of the rates that may be reflections: those come from another direction, so the
+    body's speed changes their length otherwise. Where many are, all weak signals are suspect."""
+    trust = state.memory.get('direct', {})
+    known = np.array([trust.get(name, 1.0) < 0.5 for name in rows.names])
+    share = max(1 - sum(trust.values()) / len(trust) - _USUAL_SHARE, 0.0) if trust else 0.0
+    suspect = np.maximum(known, share * noise_of(state, CODE).chance(rows.cn0_db_hz))
+    return suspect * _MIRROR_SHARE**2 * float(state.value('velocity') @ state.value('velocity'))
 
 
 def _causes(epoch: Epoch, kind: str, residual: Array) -> list[Array]:
@@ -119,6 +132,7 @@ def fuse_code(epoch: Epoch, rows: Rows) -> Array:
         )  # fmt: skip
         _record(epoch, CODE, rows, verdict._replace(trust=0 * verdict.trust))
         return np.zeros(len(state.mean))
+    state.memory['direct'] = dict(zip(rows.names, verdict.trust.tolist(), strict=True))
     standing = Standing(t, min(old.agreed_since_t, t), last_t=t)
     state.memory[f'standing/{CODE}/'] = standing
     if verdict.trust.sum() > 3.5:
