@@ -15,11 +15,13 @@ from navest_ros.settings.navigator import (
     UseSettings,
     VehicleSettings,
 )
+from navest_ros.settings.ranging import RangingSettings, UwbSettings
 from navest_ros.settings.receiver import ReceiverSettings
 from navest_ros.settings.ros import PlaybackSettings, RosSettings
 from navest_ros.settings.schema import setting
 from navest_ros.settings.simulation import SimulationSettings
 from navest_ros.settings.tight import TightSettings
+from navest_ros.settings.wifi import WifiSettings
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,9 @@ class Settings:
     gnss: GnssSettings = GnssSettings()
     receiver: ReceiverSettings = ReceiverSettings()
     tight: TightSettings = TightSettings()
+    ranging: RangingSettings = RangingSettings()
+    uwb: UwbSettings = UwbSettings()
+    wifi: WifiSettings = WifiSettings()
     mag: MagSettings = MagSettings()
     vehicle: VehicleSettings = VehicleSettings()
     odom: OdomSettings = OdomSettings()

@@ -27,6 +27,7 @@ class ConstantVelocity(Motion):
         climb = _CLIMB_SHARE[self.settings.platform]
         state.add('velocity', np.zeros(3), _START_SPEED_SD_M_S * np.array([1.0, 1.0, climb]))
         state.add('attitude', np.zeros(3), 0.0)
+        state.vectors = state.vectors[:0]  # its track does not turn with its heading
         state.memory['agility'] = Agility(_AGILITY, state.t), Agility(climb * _AGILITY, state.t)
 
     def predict(self, state: State, t: float, first: int) -> None:

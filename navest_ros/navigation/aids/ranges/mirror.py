@@ -1,0 +1,94 @@
+"""Anchors in one plane, or on one line, cannot tell the body from its mirror image."""
+
+import math
+
+import numpy as np
+
+from navest_ros.navigation.aids.ranges.links import Link, key_of
+from navest_ros.navigation.aids.ranges.site import Site
+from navest_ros.navigation.gate import standing_of
+from navest_ros.navigation.motion.base import Motion
+from navest_ros.navigation.state import POSITION, VELOCITY, State
+from navest_ros.radio.multilateration import Mode, Spread, spread
+from navest_ros.settings import Settings
+
+_FLAT = 3.0  # sigmas of a range: anchors any thinner cannot tell the two sides apart
+_LESSER_SIDE = -0.7  # log weight; that side is above, since anchors are more often mounted high
+
+
+def placed_by_others(state: State) -> bool:
+    return any(state.t - standing_of(state, aid).used_t < 2 for aid in ('fix', 'pose'))
+
+
+class Mirror:
+    def __init__(self, settings: Settings, motion: Motion, site: Site) -> None:
+        self._motion, self._site = motion, site
+        self._side = {'below': -1, 'unknown': 0, 'above': 1}[settings.ranging.side]
+        self.axes = 2 if settings.platform == 'planar' else 3
+
+    def side_given(self, anchors: Spread) -> bool:
+        return bool(self._side) and anchors.level
+
+    def sided(self, modes: list[Mode], anchors: Spread) -> list[Mode]:
+        """Those on the side that the user allows; else all, with the upper ones less likely."""
+        if not anchors.level:
+            return modes
+        allowed = [mode for mode in modes if anchors.height_m(mode.position_m) * self._side > 0]
+        return allowed or [
+            mode._replace(cost=mode.cost - _LESSER_SIDE * (anchors.height_m(mode.position_m) > 0))
+            for mode in modes
+        ]
+
+    def anchors(self, state: State, links: list[Link]) -> tuple[Spread, bool]:
+        """How the anchors of these links stand, and whether they are flat."""
+        names = {name for link in links for name in key_of(link.sample)[1:] if name}
+        positions_m = np.array([self._site.position_m(name, state.frame) for name in names])
+        anchors = spread(positions_m, self.axes)
+        thin_m = min(_FLAT * min(link.sd_m for link in links), 0.15 * anchors.width_m)
+        return anchors, anchors.radios >= self.axes and anchors.thickness_m <= thin_m
+
+    def rivals(self, states: list[State], links: list[Link]) -> list[State]:
+        """Keep a hypothesis on each side of flat anchors, for as long as nothing else can tell.
+
+        Ranges alone would drop one of the two sooner or later, on the strength of small errors.
+        """
+        leader = states[0]
+        (anchors, flat), placed = self.anchors(leader, links), placed_by_others(leader)
+        # Across an upright mirror, turns are reversed: a gyro or wheels tell the two apart.
+        if not flat or placed or (self._motion.table and not anchors.level):
+            if placed or (anchors.radios > self.axes and not flat):
+                leader.memory.pop('side_unknown', None)
+            return states
+        if self.side_given(anchors):
+            return [
+                self._reflected(state, anchors)
+                if anchors.height_m(state.mean[POSITION]) * self._side < 0
+                else state
+                for state in states
+            ]
+        height_m, normal = anchors.height_m(leader.mean[POSITION]), anchors.normal
+        if abs(height_m) < math.sqrt(normal @ leader.covariance[POSITION, POSITION] @ normal):
+            leader.memory['side_unknown'] = True
+        elif leader.memory.get('side_unknown'):
+            across = [s for s in states if anchors.height_m(s.mean[POSITION]) * height_m < 0]
+            if not across:
+                across = [self._reflected(leader, anchors)]
+                states = states + across
+            odds = -_LESSER_SIDE if height_m > 0 and anchors.level else _LESSER_SIDE
+            lift = leader.log_weight + odds - across[0].log_weight
+            for state in across:
+                state.log_weight += lift
+        return states
+
+    def _reflected(self, state: State, anchors: Spread) -> State:
+        twin, normal = state.copy(), anchors.normal
+        twin.hold()
+        transition = np.eye(len(twin.mean))
+        flip = np.eye(3) - 2 * np.outer(normal, normal)
+        transition[POSITION, POSITION] = flip
+        if self._motion.table is None:
+            transition[VELOCITY, VELOCITY] = flip
+        mean = transition @ twin.mean
+        mean[POSITION] += 2 * (anchors.centre_m @ normal) * normal
+        twin.transit(transition, np.zeros_like(transition), mean)
+        return twin

@@ -1,0 +1,156 @@
+"""Ranges, differences, pseudoranges and bearings as functions of the state."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.rotations import cross, wrap_angle
+from navest_ros.jit import kernel
+from navest_ros.navigation.aids.ranges.errors import RangeErrors, clutter_of, multipath_size
+from navest_ros.navigation.aids.ranges.site import Site
+from navest_ros.navigation.motion.base import Motion
+from navest_ros.navigation.state import ATTITUDE, POSITION, State
+from navest_ros.samples import Range
+
+# Cosine and sine of the turn from the placeholder yaw to the true one. A tag's position is linear
+# in them, so tags can be fused, and can find the heading, while none is known.
+TURN = 'tag_turn'
+TURN_SD = math.sqrt(0.5)
+_EXCESS_WHITE, _EXCESS_SLOW = 0.5, 1.5  # sigmas, for each metre of a building's usual excess
+# A signal seems to arrive a little beside its antenna, which turns the whole set of tags.
+_TWIST, _ANTENNA_SD_M = 'tag_twist', 0.025
+_TURN_FADES_S = 8.0  # where no sensor follows the yaw
+
+
+class Linearised(NamedTuple):
+    residual: float
+    jacobian: Array  # 1 x n
+    unmodelled: float  # variance of the errors that have no state
+    bend_m: float  # sigma of what the linearisation leaves out
+    distance_m: float
+    multipath: int | None = None  # the index of that state
+
+
+class RangeModel:
+    def __init__(self, motion: Motion, site: Site, errors: RangeErrors) -> None:
+        self._motion, self._site, self._errors = motion, site, errors
+
+    def range(self, state: State, sample: Range, sd_m: float) -> Linearised:
+        """(1 + scale) distance + offsets, less the same of the reference. It may add states."""
+        site, errors = self._site, self._errors
+        ends = [(sample.target, 1.0), (sample.reference, -1.0)][: 1 + bool(sample.reference)]
+        clock = '' if sample.reference else site.anchors[sample.target].clock
+        tag = None if sample.reference or clock else errors.tag(state, sample.source, sd_m)
+        slots = [errors.anchor(state, name, sd_m) for name, _ in ends]
+        paths = [errors.multipath(state, sample.source, name) for name, _ in ends]
+        if clock:
+            first_m = sample.range_m - math.dist(
+                state.mean[POSITION], self._at(state, sample.target)
+            )
+            timing = errors.clock(state, clock, first_m)
+        tag_m, by_state = self._tag(state, sample)
+
+        mean, jacobian = state.mean, np.zeros(len(state.mean))
+        excess_m = 0.0 if tag is None else clutter_of(state, sample.source).excess_m(sample.range_m)
+        predicted_m, unmodelled, bend_m = excess_m, (_EXCESS_WHITE * excess_m) ** 2, 0.0
+        multipath_m = multipath_size(state, sample.source) * math.hypot(
+            sd_m, _EXCESS_SLOW * excess_m
+        )
+        for (name, sign), slot, path in zip(ends, slots, paths, strict=True):
+            distance_m, row, own_bend_m = _distance(
+                tag_m, self._at(state, name), by_state, state.covariance
+            )
+            jacobian += sign * row
+            predicted_m += sign * (distance_m + site.anchors[name].offset_m)
+            bend_m = max(bend_m, own_bend_m)
+            if slot is None:
+                unmodelled += sd_m**2 + errors.offset_sd(name, sd_m) ** 2
+            else:
+                jacobian[slot] = sign
+                predicted_m += sign * mean[slot]
+            if path is None:
+                unmodelled += (2 * multipath_m) ** 2
+            else:
+                jacobian[path] = sign * multipath_m
+                predicted_m += sign * multipath_m * mean[path]
+        if tag is not None:
+            jacobian += mean[tag] * row
+            jacobian[tag], jacobian[tag + 1] = distance_m, 1.0
+            predicted_m += mean[tag] * distance_m + mean[tag + 1]
+        if clock:
+            jacobian[timing], jacobian[timing + 1] = 1.0, sample.t - state.t
+            predicted_m += mean[timing] + mean[timing + 1] * (sample.t - state.t)
+        residual_m = float(sample.range_m - predicted_m)
+        return Linearised(residual_m, jacobian[None], unmodelled, bend_m, distance_m, paths[0])
+
+    def bearing(self, state: State, sample: Range) -> Linearised | None:
+        """None while the anchor is nearly overhead, or too near for the position's sigma."""
+        point = self._motion.point(state, sample.t, self._site.lever_m(sample.source))
+        toward_m = self._at(state, sample.target) - point.position_m
+        forward, left, _ = toward_m @ point.rotation_map_base
+        flat_m = math.hypot(forward, left)
+        if flat_m <= max(0.2 * np.linalg.norm(toward_m), 2 * state.sd('position')[:2].max()):
+            return None
+        by_toward = point.rotation_map_base @ np.array([-left, forward, 0.0]) / flat_m**2
+        jacobian = cross(by_toward, toward_m) @ point.jacobian[ATTITUDE]
+        jacobian -= by_toward @ point.jacobian[POSITION]
+        residual_rad = wrap_angle(sample.bearing_rad - math.atan2(left, forward))
+        return Linearised(float(residual_rad), jacobian[None], 0.0, 0.0, flat_m)
+
+    def _at(self, state: State, anchor: str) -> Array:
+        position_m = self._site.position_m(anchor, state.frame)
+        assert position_m is not None
+        return position_m
+
+    def _tag(self, state: State, sample: Range) -> tuple[Array, Array]:
+        """The tag's position, and its Jacobian."""
+        motion, lever_m = self._motion, self._site.lever_m(sample.source)
+        if state.has_heading and len(self._site.tags) > 1:
+            if _TWIST not in state.blocks:
+                state.add(_TWIST, 0.0, min(_ANTENNA_SD_M / self._site.tag_span_m(), 0.3))
+            twist_rad, (x_m, y_m, z_m) = state.value(_TWIST)[0], lever_m
+            cos, sin = math.cos(twist_rad), math.sin(twist_rad)
+            x_m, y_m = cos * x_m - sin * y_m, sin * x_m + cos * y_m
+            point = motion.point(state, sample.t, np.array([x_m, y_m, z_m]))
+            by_state = point.jacobian[POSITION]
+            by_state[:, state.blocks[_TWIST].start] = point.rotation_map_base @ (-y_m, x_m, 0.0)
+            return point.position_m, by_state
+        if state.has_heading or (lever_m == motion.centre_m).all():
+            point = motion.point(state, sample.t, lever_m)
+            return point.position_m, point.jacobian[POSITION]
+        if TURN not in state.blocks:
+            fades_s = math.inf if motion.has_attitude else _TURN_FADES_S
+            state.add(TURN, (0.0, 0.0), TURN_SD, correlation_s=fades_s)
+        point = motion.point(state, sample.t, motion.centre_m)
+        up, arm_m = (
+            state.rotation_enu_map()[2],
+            point.rotation_map_base @ (lever_m - motion.centre_m),
+        )
+        upright_m = (arm_m @ up) * up
+        by_turn = np.column_stack([arm_m - upright_m, cross(up.copy(), arm_m)])
+        by_state = point.jacobian[POSITION]
+        by_state[:, state.blocks[TURN]] = by_turn
+        return point.position_m + upright_m + by_turn @ state.value(TURN), by_state
+
+
+@kernel
+def _distance(
+    tag_m: Array, anchor_m: Array, by_state: Array, covariance: Array
+) -> tuple[float, Array, float]:
+    """The distance, its Jacobian, and the size of its second-order term."""
+    distance_m = 1e-9
+    for i in range(3):
+        distance_m += (tag_m[i] - anchor_m[i]) ** 2
+    distance_m = math.sqrt(distance_m)
+    row, across = np.zeros(by_state.shape[1]), 0.0
+    for i in range(3):
+        along = (tag_m[i] - anchor_m[i]) / distance_m
+        for k in range(len(row)):
+            row[k] += along * by_state[i, k]
+        across += covariance[i, i]
+        for j in range(3):
+            across -= along * covariance[i, j] * (tag_m[j] - anchor_m[j]) / distance_m
+    across = max(across, 0.0)
+    return distance_m, row, min(across / (math.sqrt(2.0) * distance_m), math.sqrt(across))

@@ -1,0 +1,192 @@
+"""Finding the body where one Gaussian will not do: at the start, and when it is lost."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.navigation import alignment
+from navest_ros.navigation.aids.base import stated_or
+from navest_ros.navigation.aids.ranges.errors import clutter_of
+from navest_ros.navigation.aids.ranges.links import RECENT_S, Link, key_of, recent
+from navest_ros.navigation.aids.ranges.mirror import Mirror
+from navest_ros.navigation.aids.ranges.site import Site
+from navest_ros.navigation.motion.base import Motion, Place
+from navest_ros.navigation.state import POSITION, State
+from navest_ros.radio.multilateration import Located, Mode, Ranges, cost, locate, spread
+from navest_ros.samples import Range
+from navest_ros.settings import Settings
+
+_MOST_MODES = 4  # each may yet split into eight headings
+_SPEED_M_S = 1.0  # at which a range grows stale
+_SPEED_SD_M_S = 1.5  # of a body among anchors that has no motion sensor
+_SEARCH_EVERY_S = 0.5
+_LOST_AFTER_S = 1.0
+_ROUTINE_S = 2.0  # among walls a wrong place fits nearly as well, so the search never ends
+_RIVAL_COST, _RIVAL_LOG_WEIGHT = 2.0, -3.0
+_NEAR = 3.0  # sigmas
+
+
+def _near(state: State, mode: Mode) -> bool:
+    sd_m = np.hypot(state.sd('position'), mode.sd_m) + 1e-3
+    return bool(np.linalg.norm((state.mean[POSITION] - mode.position_m) / sd_m) < _NEAR)
+
+
+class Search:
+    def __init__(self, settings: Settings, motion: Motion, site: Site) -> None:
+        self._settings, self._motion, self._site = settings, motion, site
+        self.mirror = Mirror(settings, motion, site)
+        self.axes = self.mirror.axes
+
+    def places(self, samples: Sequence[Range], frame: MapFrame | None) -> list[Place]:
+        """Once every anchor in reach has had its turn."""
+        latest = {key_of(s): s for s in samples if samples[-1].t - s.t < RECENT_S}
+        at_once = sum(s.t == samples[-1].t for s in samples) > self.axes
+        if not at_once and len(samples) < 2 * len(latest):
+            return []
+        frame = frame or self._site.own_frame()
+        ranges = self._ranges(latest.values(), samples[-1].t, frame, None)
+        if ranges is None:
+            return []
+        modes = self._modes(ranges, locate(ranges, self.axes))
+        return [
+            Place(mode.position_m, 2 * float(mode.sd_m.max()), frame, -mode.cost, {'found': True})
+            for mode in modes
+        ]
+
+    def settle(self, state: State) -> None:
+        """Call before fusing. The usual first speed would lose the place before the next range."""
+        if state.memory.pop('found', False):
+            state.memory['side_unknown'] = True
+            if self._motion.table is None:
+                state.reset('velocity', 0.0, self._speed_sd())
+
+    def rivals(self, states: list[State]) -> list[State]:
+        leader = states[0]
+        if leader.t - leader.memory.get('searched_t', -math.inf) < _SEARCH_EVERY_S:
+            return states
+        links = recent(leader)
+        if not links:
+            return states
+        for state in states:
+            state.memory['searched_t'] = leader.t
+        vague = (
+            leader.memory.get('vague_t', -math.inf) > leader.memory.get('ranged_t', -math.inf) + 1
+        )
+        off = [k for k in links if k.misses > 1 and leader.t - k.clear_t > _LOST_AFTER_S]
+        cluttered = any(
+            clutter_of(leader, k.sample.source).excess_m(k.sample.range_m) > k.sd_m for k in links
+        )
+        routine = (
+            cluttered and leader.t - leader.memory.get('doubted_place_t', -math.inf) > _ROUTINE_S
+        )
+        if routine:
+            for state in states:
+                state.memory['doubted_place_t'] = leader.t
+        if vague or routine or 2 * len(off) >= len(links):
+            ranges = self._ranges([link.sample for link in links], leader.t, leader.frame, leader)
+            if ranges is not None and vague:
+                return self._narrow(states, ranges)
+            if ranges is not None and len(states) <= _MOST_MODES:
+                states = self._recover(states, ranges)
+        return self.mirror.rivals(states, links)
+
+    def _narrow(self, states: list[State], ranges: Ranges) -> list[State]:
+        """The estimate is too wide for the ranges to be fused: start from what they allow."""
+        leader, located = states[0], locate(ranges, self.axes)
+        prior = leader.covariance[POSITION, POSITION]
+
+        def with_prior(mode: Mode) -> Mode:
+            apart_m = mode.position_m - leader.mean[POSITION]
+            joint = prior + np.diag(mode.sd_m**2 + 1e-4)
+            square = float(apart_m @ np.linalg.solve(joint, apart_m))
+            return mode._replace(cost=mode.cost + 0.5 * square)
+
+        modes = self._modes(ranges, located)
+        if modes[0] is located.envelope and (modes[0].sd_m ** 2).sum() > 0.5 * prior.trace():
+            return states
+        modes = sorted(map(with_prior, modes), key=lambda mode: mode.cost)
+        sources = states if len(modes) == 1 else states[:8]
+        return [self._moved(s, mode, modes[0].cost - mode.cost) for s in sources for mode in modes]
+
+    def _recover(self, states: list[State], ranges: Ranges) -> list[State]:
+        """Any other place that fits the ranges about as well becomes a rival."""
+        leader, located = states[0], locate(ranges, self.axes)
+        here = cost(ranges, leader.mean[None, POSITION])[0]
+        modes = [
+            mode
+            for mode in self._modes(ranges, located)
+            if mode is not located.envelope
+            and mode.cost < here + _RIVAL_COST
+            and not any(_near(state, mode) for state in states)
+        ]
+        rivals = [
+            self._moved(leader, mode, min(here - mode.cost, 0.0) + _RIVAL_LOG_WEIGHT)
+            for mode in modes
+        ]
+        for rival in rivals:
+            if self._motion.table:
+                self._motion.shake(rival, _SPEED_SD_M_S)
+                alignment.doubt_heading(rival)
+        return states + rivals
+
+    def _moved(self, state: State, mode: Mode, log_weight: float) -> State:
+        moved = state.copy()
+        moved.reset('position', mode.position_m, np.maximum(mode.sd_m, 0.01))
+        if self._motion.table is None:
+            moved.reset('velocity', 0.0, self._speed_sd())
+        moved.log_weight += log_weight
+        moved.memory['side_unknown'] = True
+        moved.memory['links'] = {
+            key: Link(link.sample, link.sd_m, clear_t=state.t)
+            for key, link in state.memory['links'].items()
+        }
+        return moved
+
+    def _speed_sd(self) -> Array:
+        return _SPEED_SD_M_S * np.array([1.0, 1.0, 0.3 * (self.axes - 2)])
+
+    def _modes(self, ranges: Ranges, located: Located) -> list[Mode]:
+        """Those on the side that the user allows; or, if there are too many, their envelope."""
+        modes = self.mirror.sided(located.modes, spread(ranges.anchors_m, self.axes))
+        modes = sorted(modes, key=lambda mode: mode.cost)
+        return modes if len(modes) <= _MOST_MODES else [located.envelope]
+
+    def _ranges(
+        self, samples: Iterable[Range], t: float, frame: MapFrame | None, state: State | None
+    ) -> Ranges | None:
+        """The samples as if taken at `t` from the body's centre. Pseudoranges of one clock become
+        differences."""
+        site, rows = self._site, []
+        firsts: dict[str, Range] = {}
+        for sample in samples:
+            anchor, range_m, reference = (
+                site.anchors[sample.target],
+                sample.range_m,
+                sample.reference,
+            )
+            age_s = t - sample.t
+            if anchor.clock and not reference:
+                first = firsts.setdefault(anchor.clock, sample)
+                if first is sample or first.t != sample.t:
+                    continue
+                range_m, reference = range_m - first.range_m, first.target
+            if math.isnan(range_m):
+                continue
+            range_m += (site.anchors[reference].offset_m if reference else 0.0) - anchor.offset_m
+            excess_m = 0.0
+            if state and not reference and f'tag/{sample.source}' in state.blocks:
+                excess_m = clutter_of(state, sample.source).excess_m(sample.range_m)
+                scale, offset_m = state.value(f'tag/{sample.source}')
+                range_m = (range_m - excess_m - offset_m) / (1 + scale)
+            arm_m = site.lever_m(sample.source) - self._motion.centre_m
+            raised_m = np.array([0.0, 0.0, arm_m[2] + self._motion.centre_m[2] * (self.axes == 2)])
+            sd_m = 1.5 * stated_or(sample.sd_m, self._settings.ranging.sd)
+            sd_m = math.hypot(sd_m, excess_m, _SPEED_M_S * 0.5 * age_s, *arm_m[:2])
+            anchor_m = site.position_m(sample.target, frame)
+            other_m = site.position_m(reference, frame) if reference else np.full(3, np.nan)
+            if anchor_m is not None and other_m is not None:
+                rows.append((anchor_m - raised_m, range_m, sd_m, other_m - raised_m))
+        return Ranges(*map(np.array, zip(*rows, strict=True))) if rows else None
