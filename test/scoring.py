@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from navest_ros.navigation import navigate
 from navest_ros.settings import Settings, override
 from navest_ros.simulation import Trajectory, record
+from navest_ros.tables import rows
 
 
 @dataclass
@@ -73,3 +74,25 @@ def run(simulation, values=None, tables=None):
 
 def texts(solution, subject):
     return ' '.join(f.text for f in solution.status.findings if f.subject == subject)
+
+
+def arrivals(tables, delay_s=None):
+    """(table, row) in the order of arrival; `delay_s` gives, by table, a function of the row."""
+    found = [
+        (
+            row['t'] + (delay_s or {}).get(name, lambda _: 0.0)(row),
+            name in ('imu', 'odom'),
+            name,
+            row,
+        )
+        for name, table in tables.items()
+        if name != 'truth'
+        for row in rows(table)
+    ]
+    return [(name, row) for *_, name, row in sorted(found, key=lambda item: item[:3])]
+
+
+def feed(navigator, tables, until_t=np.inf):
+    for name, row in arrivals(tables):
+        if row['t'] <= until_t:
+            navigator.add_row(name, row)

@@ -16,8 +16,10 @@ from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 # An EKF converges from 30 degrees off; with eight, the nearest is within 23.
 HEADINGS = 8
 # The odds that a heading in doubt is wrong, shared among its rivals.
-_RIVALS_LOG_WEIGHT = -6.0
+_RIVALS_LOG_WEIGHT = -4.5
 _DOUBT_AGAIN_S = 20.0
+_LOST_SD_RAD = math.radians(30)
+_FORGOTTEN_M = 30.0  # what a wrong heading may have cost the position
 
 
 def yaw_of(state: State) -> float:
@@ -46,10 +48,22 @@ def turn(motion: Motion, state: State, angle_rad: float, sd_rad: float) -> None:
         change = matrix_from_quat(before) - matrix_from_quat(after)
         mean[POSITION] += change @ (state.value('lever_arm') - motion.centre_m)
         transition[POSITION, state.blocks['lever_arm']] = change
-    first_turn_rad = math.nan if state.has_heading else angle_rad
+    first_turn_rad = math.nan if state.has_heading or 'had_heading' in state.memory else angle_rad
     state.transit(transition, noise, mean, after, first_turn_rad=first_turn_rad)
     state.has_heading = True
     motion.turned(state, before, sd_rad)
+
+
+def watch_for_loss(motion: Motion, state: State) -> None:
+    """After an outage in which the heading has decayed past what an EKF can mend, drop it."""
+    placed = state.t - state.memory.get('placed_t', -math.inf) < 1
+    if not placed:
+        state.memory['heading_lost'] = state.has_heading and state.yaw_sd() > _LOST_SD_RAD
+    elif state.memory.pop('heading_lost', False):
+        state.unlearn()
+        state.widen('position', _FORGOTTEN_M)
+        motion.start_over(state)
+        state.has_heading, state.memory['had_heading'] = False, True
 
 
 def doubt_heading(state: State) -> None:
@@ -66,11 +80,13 @@ def rivals(motion: Motion, state: State) -> list[State]:
     """
     state.doubts_heading = False
     states = [state] if state.has_heading else []
+    if state.has_heading:
+        state.memory['challenged_t'] = state.t
     seed = state.copy()
     if state.has_heading:
         seed.log_weight += _RIVALS_LOG_WEIGHT
         seed.unlearn()
-        seed.widen('position', 1.0)
+        seed.widen('position', _FORGOTTEN_M)
         motion.start_over(seed)
     for k in range(HEADINGS):
         rival = seed.copy()

@@ -24,6 +24,7 @@ from navest_ros.samples import Sample, Start
 _DROP_LOG_WEIGHT = -14.0
 _MOST_HYPOTHESES = 32
 _START_WINDOW_S = 5.0
+_GRACE_S, _TRIAL_S = 2.2, 8.0  # in which new rivals are not weighed, and hardly dropped
 # The heading counts as known below the first sigma, and until it passes the second.
 _KNOWN_SD_RAD, _LOST_SD_RAD = math.radians(15), math.radians(30)
 # Calibration states are learnt only below this yaw sigma, where their Jacobians can be trusted.
@@ -60,15 +61,17 @@ class Bank:
         else:
             arrived = self._begin(t, samples, arrived)
         by_aid = self._sorted(arrived)
-        resting = len(self.states) > 1 and self.states[0].memory.get('at_rest')
+        # At rest, noise alone would choose a heading. And new rivals pay for their wide start.
+        memory = self.states[0].memory if len(self.states) > 1 else {}
+        unweighed = memory.get('at_rest') or t - memory.get('challenged_t', -math.inf) < _GRACE_S
         for state in self.states:
             log_weight = state.log_weight
             for aid, own in by_aid:
                 if own or aid.sample_type is None or state.memory.get(f'waiting/{aid.name}'):
                     aid.fuse(state, own)
             state.hold()
-            if resting:
-                state.log_weight = log_weight  # or noise alone would choose a heading
+            if unweighed:
+                state.log_weight = log_weight
             state.memory['settled'] = state.has_heading and state.yaw_sd() < _SETTLED_SD_RAD
         self._thin()
         self._fold()
@@ -101,6 +104,8 @@ class Bank:
 
     def _branch(self, state: State) -> list[State]:
         """Rivals cost time and agree at rest, so they are made only once the body moves."""
+        if self.motion.table and not state.memory.get('settled'):
+            alignment.watch_for_loss(self.motion, state)
         unforked = 'forked' not in state.memory
         unsure = state.doubts_heading or not state.has_heading
         if not (unforked or unsure) or not self.motion.moving(state):
@@ -118,7 +123,8 @@ class Bank:
         states = [state for state in self.states if math.isfinite(state.covariance.trace())]
         if len(states) > 1:
             states.sort(key=lambda state: -state.log_weight)
-            floor = states[0].log_weight + _DROP_LOG_WEIGHT
+            challenged = states[0].t - states[0].memory.get('challenged_t', -math.inf) < _TRIAL_S
+            floor = states[0].log_weight + _DROP_LOG_WEIGHT * (3 if challenged else 1)
             kept: list[State] = []
             for state in states[:_MOST_HYPOTHESES]:
                 if state.log_weight < floor:

@@ -39,6 +39,7 @@ class Standing(NamedTuple):
     jump: Array | None = None  # the residual with which it began
     refusals: int = 0
     strain: float = 0.0  # leaky count of samples that were fused though far off
+    latest: Array | None = None  # the residual of the last sample
 
 
 class Gate(NamedTuple):
@@ -71,8 +72,9 @@ def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record
         return note(state, seen.t, gate.aid, Outcome.INVALID, seen.source)
     limit = weakening_limit(len(residual))
     standing = standing_of(state, gate.aid, seen.source)
-    used_t, agreed_since_t, refused_t, last_t, jump, refusals, strain = standing
-    if seen.t - last_t > _SILENCE_S and refusals > 2:  # a silence is no evidence against the filter
+    used_t, agreed_since_t, refused_t, last_t, jump, refusals, strain, latest = standing
+    # A silence is no evidence against the filter, and a source that steps back starts afresh.
+    if (seen.t - last_t > _SILENCE_S and refusals > 2) or _stepped_back(residual, latest, jump):
         refused_t, jump, refusals = math.inf, None, 0
 
     outcome = Outcome.USED if nis <= limit else Outcome.WEAKENED
@@ -83,7 +85,9 @@ def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record
         if not refusals:
             refused_t, jump = seen.t, residual
         refusals += 1
-        standing = Standing(used_t, agreed_since_t, refused_t, last_t, jump, refusals, strain)
+        standing = Standing(
+            used_t, agreed_since_t, refused_t, last_t, jump, refusals, strain, residual
+        )
         if refusals >= 3 and seen.t - refused_t >= gate.patience(state, standing):
             if gate.recover(state, seen, standing):
                 outcome, agreed_since_t = Outcome.RESET, seen.t
@@ -103,10 +107,11 @@ def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record
         strain = 0.9 * strain + (nis > 0.6 * limit)
 
     state.memory[f'standing/{gate.aid}/{seen.source}'] = Standing(
-        used_t, agreed_since_t, refused_t, seen.t, jump, refusals, strain
+        used_t, agreed_since_t, refused_t, seen.t, jump, refusals, strain, residual
     )
     # Heavy tails: one wild sample must not decide between hypotheses.
-    cost = min(nis, limit) + 2 * math.log(max(nis / limit, 1.0))
+    cap = limit if seen.in_body else 2 * limit
+    cost = min(nis, cap) + 2 * math.log(max(nis / cap, 1.0))
     cost = max(cost - 3 * len(residual), 0.0) if seen.in_body else cost + log_det
     state.log_weight -= 0.5 * _TEMPER * cost * seen.evidence
     sd = tuple((spread.diagonal() ** 0.5).tolist())
@@ -128,3 +133,10 @@ def _still_off(residual: Array, jump: Array | None) -> bool:
     if jump is None or len(jump) != len(residual):
         return False
     return bool(2 * (residual @ jump) > jump @ jump)
+
+
+def _stepped_back(residual: Array, latest: Array | None, jump: Array | None) -> bool:
+    """Whether the last step undid the jump, wherever the filter has drifted meanwhile."""
+    if jump is None or latest is None or not len(jump) == len(latest) == len(residual):
+        return False
+    return math.dist(latest - residual, jump) < 0.4 * math.hypot(*jump)

@@ -89,7 +89,7 @@ class Smoother:
         except OSError as error:
             raise NavestError(
                 f'the smoother cannot write its temporary file: {error.strerror}. Point TMPDIR at '
-                'a folder with about 1 GB free for each hour of data, or set smooth=false.'
+                'a folder with 1 to 3 GB free for each hour of data, or set smooth=false.'
             ) from error
         self._rows = []
 

@@ -62,7 +62,8 @@ class State:
         self._correction = np.zeros(0)
         self._before_updates: tuple[Array, Array] | None = None  # mean and covariance
         self._unheld: tuple[Array, Array, Array] | None = None
-        self._priors: dict[str, tuple[ArrayLike, ArrayLike]] = {}  # of the held blocks
+        self._priors: dict[str, tuple[ArrayLike, ArrayLike]] = {}  # of the blocks to unlearn
+        self._tuned: dict[str, Any] = {}
         self._decay_per_s, self._density, self._free_until = np.zeros((3, 0))
 
     def copy(self) -> State:
@@ -88,6 +89,15 @@ class State:
     def sd(self, name: str) -> Array:
         return np.sqrt(self.covariance.diagonal()[self.blocks[name]].clip(min=0.0))
 
+    def walk(self, name: str) -> Array:
+        return np.sqrt(self._density[self.blocks[name]])
+
+    def tuned(self, key: str, start: Any) -> Any:
+        """A learnt entry of `memory`, such as a noise factor; `unlearn` puts it back to `start`."""
+        if key not in self.memory:
+            self.memory[key], self._tuned = start, {**self._tuned, key: start}
+        return self.memory[key]
+
     def add(
         self, name: str, value: ArrayLike, sd: ArrayLike, *, walk: ArrayLike = 0.0,
         correlation_s: float = math.inf, held: bool = False,
@@ -105,7 +115,7 @@ class State:
         noise[block, block] = np.diag(np.square(sd) * ones)
         self.transit(np.eye(block.stop, size), noise, np.append(self.mean, value))
         self.blocks = {**self.blocks, name: block}
-        if held:
+        if held or correlation_s < math.inf:
             self._priors = {**self._priors, name: (value, sd)}
         density = np.square(walk) + 2 * np.square(sd) / correlation_s
         self._decay_per_s = np.append(self._decay_per_s, ones / correlation_s)
@@ -131,7 +141,9 @@ class State:
         self.transit(np.diag(kept), np.diag(variance), mean)
 
     def unlearn(self) -> None:
-        """Put every held block back to its prior: a filter that went astray has spoilt them."""
+        """Put calibrations, slow errors and noise factors back: a filter that went astray has
+        spoilt them."""
+        self.memory.update(self._tuned)
         for name, (value, sd) in self._priors.items():
             self.reset(name, value, sd)
 

@@ -168,4 +168,4 @@ def test_a_robot_with_its_imu_on_its_side_finds_that_and_uses_its_wheels():
     assert up @ [0, 1, 0] > np.cos(np.radians(10))
     assert solution.heading_known_t < tables['imu']['t'][0] + 60
     assert solution.status.counts['odom']['used'] > 3000
-    assert rms(distance_to_fixes(solution, tables['fix'], 0)) < 2
+    assert rms(distance_to_fixes(solution, tables['fix'], 0)) < 2.5

@@ -13,6 +13,7 @@ from navest_ros.navigation.aids.radio_position import RadioPositionAid
 from navest_ros.navigation.aids.ranges import RangeAid
 from navest_ros.navigation.aids.rest import ZeroTurnAid, ZeroVelocityAid
 from navest_ros.navigation.aids.satellites import SatelliteAid, SinglePointAid
+from navest_ros.navigation.aids.settling import SettlingAid
 from navest_ros.navigation.aids.side_slip import SideSlipAid
 from navest_ros.navigation.aids.start import StartAid
 from navest_ros.navigation.aids.velocity import VelocityAid
@@ -38,4 +39,5 @@ AIDS: list[type[Aid]] = [
     GyrocompassAid,
     SideSlipAid,
     PlaneAid,
+    SettlingAid,
 ]

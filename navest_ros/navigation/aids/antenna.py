@@ -10,7 +10,7 @@ from navest_ros.arrays import Array
 from navest_ros.geometry.rotations import skew
 from navest_ros.navigation.aids import coupling
 from navest_ros.navigation.aids.base import Aid
-from navest_ros.navigation.motion.base import Point, learnt_block
+from navest_ros.navigation.motion.base import Point, learnt_block, turn_sd
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import POSITION, VELOCITY, State
 
@@ -18,8 +18,9 @@ MAX_TIME_OFFSET_S = 0.7
 _LEVER_SD_M, _GIVEN_LEVER_SD_M = 0.5, 0.03
 _BLUR_PERSISTENCE = 4.0  # it is not white, so it counts for more
 _CLOCK_WALK_S = 1e-4  # per root second
-# A lever arm shows only in a turn about another axis, and a time offset in a change of velocity.
+# A lever arm shows only in a turn, and a time offset in a change of velocity.
 _LEVER_SHOWS_RAD_S, _OFFSET_SHOWS_M_S = 0.06, 0.4
+_PUSHED_M_S2 = 0.8  # more than an error of tilt explains
 
 
 class AntennaAid(Aid):
@@ -70,7 +71,7 @@ class AntennaAid(Aid):
         jacobian[VELOCITY, offset] = point.acceleration_m_s2
         jacobian[6:9, offset] = rotation @ turn
         if state.has_heading and not state.memory.get('at_rest'):
-            self._excite(state, turn)
+            self._excite(state, turn, point.acceleration_m_s2)
         return point
 
     def blur_m2(self, state: State, antenna: Point) -> float:
@@ -84,16 +85,18 @@ class AntennaAid(Aid):
             offset_s2 * (variance[3] + variance[4] + 0.5 * offset_s2 * acceleration2)
         )
 
-    def _excite(self, state: State, turn_rad_s: Array) -> None:
+    def _excite(self, state: State, turn_rad_s: Array, acceleration_m_s2: Array) -> None:
         # Over a second, so that bumps and vibration do not pass for a manoeuvre.
         now = np.concatenate([turn_rad_s, state.mean[VELOCITY]])
         then_t, smooth = state.memory.get('manoeuvre', (-math.inf, now))
         smooth = smooth + min(state.t - then_t, 0.5) * (now - smooth)
         state.memory['manoeuvre'] = state.t, smooth
-        turn2, change_m_s = smooth[:3] ** 2, math.dist(now[3:], smooth[3:])
+        change_m_s = math.dist(now[3:], smooth[3:])
         sd_m_s = math.sqrt(state.covariance[3, 3] + state.covariance[4, 4])
-        state.excite('lever_arm', turn2.sum() - turn2 > _LEVER_SHOWS_RAD_S**2)
-        state.excite('time_offset', change_m_s > _OFFSET_SHOWS_M_S + 2 * sd_m_s)
+        turning_rad_s = max(math.hypot(*smooth[:3]), 0.4 * math.hypot(*turn_rad_s))
+        state.excite('lever_arm', turning_rad_s > _LEVER_SHOWS_RAD_S + turn_sd(state))
+        pushed = acceleration_m_s2 @ acceleration_m_s2 > _PUSHED_M_S2**2 and change_m_s > 0.2
+        state.excite('time_offset', pushed or change_m_s > _OFFSET_SHOWS_M_S + 2 * sd_m_s)
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         if 'lever_arm' not in state.blocks or self.motion.table is None:

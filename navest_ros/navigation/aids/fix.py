@@ -96,13 +96,12 @@ class FixAid(AntennaAid):
     def _follow_quality(self, state: State, sd_m: Array) -> None:
         gnss, memory = self.settings.gnss, state.memory
         if 'fix_white' not in memory:
-            memory['fix_white'] = np.repeat(gnss.white_share, (2, 1))
+            state.tuned('fix_white', np.repeat(gnss.white_share, (2, 1)))
             if gnss.correlation_time:
-                slow = _slow_share(memory['fix_white'])
-                state.add('fix_error', np.zeros(3), slow, correlation_s=gnss.correlation_time)
+                state.add('fix_error', np.zeros(3), 1.0, correlation_s=gnss.correlation_time)
         elif 'fix_error' in state.blocks and not 0.5 < sd_m[0] / memory['fix_sd'] < 2:
             # Another kind of solution, such as RTK after single point, has errors of its own.
-            state.reset('fix_error', 0.0, _slow_share(memory['fix_white']))
+            state.reset('fix_error', 0.0, 1.0)
         memory['fix_sd'] = sd_m[0]
 
     def patience(self, state: State, standing: Standing) -> float:
@@ -128,7 +127,7 @@ def _learn(state: State, seen: Observation, record: Record, has_height: bool) ->
     state.memory['fix_white'] = white
     if 'fix_error' in state.blocks:
         # A step of expectation-maximisation. It only ever adds to what the receiver states.
-        then_t, slow2 = state.memory.get('fix_slow', (seen.t, np.zeros(3)))
+        then_t, slow2 = state.tuned('fix_slow', (seen.t, np.ones(3)))
         moment = state.value('fix_error') ** 2 + state.sd('fix_error') ** 2
         moment[:2] = moment[:2].mean()
         slow2 = slow2 + min((seen.t - then_t) / _SLOW_LEARNING_S, 0.1) * (moment - slow2)

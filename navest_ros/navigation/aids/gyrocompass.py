@@ -21,7 +21,7 @@ _SHORTEST_S, _LONGEST_S = 5.0, 600.0
 # The error of the parabola's bend, for a scatter of 1 about it and a length of 1. It is about 75
 # where gyro noise is the cause, and far less where vibration is.
 _BEND_BY_SCATTER = 50.0
-_WORST_SD_RAD = math.radians(10)
+_WORST_SD_RAD = math.radians(14)
 # No rest can show the bias about east. Gyros that fit the other two axes are taken to be at least
 # of tactical grade, whatever imu.grade says.
 _UNSEEN_BIAS_RAD_S = math.radians(1) / 3600

@@ -20,7 +20,7 @@ from navest_ros.geometry.rotations import (
 )
 from navest_ros.jit import kernel
 from navest_ros.navigation.aids.base import Aid
-from navest_ros.navigation.motion.base import learnt_block
+from navest_ros.navigation.motion.base import learnt_block, turn_sd
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import VELOCITY, State
 
@@ -192,10 +192,12 @@ def drop_mounting(state: State) -> None:
 def axle_motion(aid: Aid, state: State, t: float) -> Axle:
     blocks = state.blocks
     point = aid.motion.point(state, t, state.value('axle'))
+    # A slower turn is mostly the gyros' error, which the axle must not explain.
+    turning = math.hypot(*point.turn_rad_s) > _AXLE_SHOWS_RAD_S + turn_sd(state)
     *motion, excited = _in_vehicle_axes(
         point.velocity_m_s, point.acceleration_m_s2, point.rotation_map_base, point.turn_rad_s,
         point.jacobian, state.memory['mounting'], state.mean, blocks['vehicle_angles'].start,
-        'wheel' in state.memory,
+        'wheel' in state.memory, turning,
     )  # fmt: skip
     # Angles are learnt from the first metre: a coarse mounting cannot wait for a settled heading.
     state.excite('vehicle_angles', excited[0])
@@ -238,7 +240,7 @@ def _fine(coarse: Array, angles: Array) -> Array:
 @kernel
 def _in_vehicle_axes(
     velocity_m_s: Array, acceleration_m_s2: Array, rotation_map_base: Array, turn_rad_s: Array,
-    by_state: Array, coarse: Array, mean: Array, first: int, wheels: bool,
+    by_state: Array, coarse: Array, mean: Array, first: int, wheels: bool, turning: bool,
 ) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
     """The fields of `Axle`, and which states show. Angles, axle and give begin at `first`."""
     to_base = _fine(coarse, mean[first : first + 2])
@@ -256,10 +258,9 @@ def _in_vehicle_axes(
         jacobian[i, first] = by_angle[i, 1]
         jacobian[i, first + 1] = cos_p * by_angle[i, 2] - sin_p * by_angle[i, 0]
         for j in range(3):
-            # A slower turn is mostly the gyro's noise, which the axle must not explain.
-            if abs(by_axle[i, j]) > _AXLE_SHOWS_RAD_S:
+            if turning:
                 jacobian[i, first + 2 + j] = by_axle[i, j]
-                excited[1 + j] |= i > 0 or wheels
+                excited[1 + j] |= (i > 0 or wheels) and abs(by_axle[i, j]) > _AXLE_SHOWS_RAD_S
     excited[0] = abs(velocity[0]) > _MOUNTING_SHOWS_M_S
     for i in range(2):
         push = velocity[0] * acceleration[1 - i]

@@ -12,18 +12,20 @@ from navest_ros.navigation.state import State
 # The acceleration error that a filter may have without knowing. An offset is believed once the
 # filter has coasted long enough to have drifted that far: 14 s for 10 m, 77 s for 300 m.
 _HIDDEN_DRIFT_M_S2 = 0.1
+_LONGEST_COAST_S = 120.0  # after which a filter may be anywhere
 _PATIENCE_BOUNDS_S = (1.0, 30.0)
-_STRAIN_LIMIT = 6.0
+_STRAIN_LIMIT = 5.0
 
 
 def patience(standing: Standing) -> float:
     """How long to refuse positions that are off by `standing.jump`."""
-    assert standing.jump is not None
-    if standing.strain > _STRAIN_LIMIT / 3:  # the two came apart by degrees: no jump of the source
-        return _PATIENCE_BOUNDS_S[0]
+    assert standing.jump is not None and standing.latest is not None
     offset_m = float(np.linalg.norm(standing.jump[:3]))
+    # If the two came apart by degrees, it was no jump of the source.
+    if standing.strain > _STRAIN_LIMIT / 2 or np.linalg.norm(standing.latest[:3]) > 4 * offset_m:
+        return _PATIENCE_BOUNDS_S[0]
     coasted_s = standing.refused_t - standing.used_t
-    wait_s = math.sqrt(2 * offset_m / _HIDDEN_DRIFT_M_S2) - coasted_s
+    wait_s = min(math.sqrt(2 * offset_m / _HIDDEN_DRIFT_M_S2), _LONGEST_COAST_S) - coasted_s
     # A track that the source has only just confirmed is no better than the source.
     wait_s = min(wait_s, 2.0 + standing.used_t - standing.agreed_since_t)
     return min(max(wait_s, _PATIENCE_BOUNDS_S[0]), _PATIENCE_BOUNDS_S[1])

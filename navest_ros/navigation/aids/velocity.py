@@ -8,12 +8,14 @@ import numpy as np
 from navest_ros.navigation.aids.antenna import AntennaAid
 from navest_ros.navigation.aids.base import stated_or
 from navest_ros.navigation.aids.noise_factor import learn_factor
+from navest_ros.navigation.alignment import doubt_heading
 from navest_ros.navigation.gate import Observation, Standing, standing_of
 from navest_ros.navigation.motion.base import learnt_block
 from navest_ros.navigation.results import Learnt, Outcome
 from navest_ros.navigation.state import VELOCITY, State
 from navest_ros.samples import Velocity
 
+_STRAIN_LIMIT = 5.0
 _FACTOR_BOUNDS = (0.5, 10.0)
 # Receivers filter their velocity, so it lags their position: by 0.13 s in a u-blox F9P.
 _LAG_SD_S = 0.1
@@ -32,6 +34,10 @@ class VelocityAid(AntennaAid):
         for sample in samples:
             seen = self.observe(state, sample)
             record = self.judge(state, seen)
+            if (
+                standing := standing_of(state, self.name)
+            ).strain + standing.refusals > _STRAIN_LIMIT:
+                doubt_heading(state)
             if record.outcome in (Outcome.USED, Outcome.WEAKENED) and self.settings.learn_noise:
                 factor = state.memory['velocity_factor']
                 state.memory['velocity_factor'] = learn_factor(
@@ -42,7 +48,7 @@ class VelocityAid(AntennaAid):
         if 'velocity_lag' not in state.blocks:
             inertial = self.motion.table == 'imu'
             state.add('velocity_lag', 0.0, _LAG_SD_S * inertial, held=True)
-            state.memory['velocity_factor'] = 1.0
+            state.tuned('velocity_factor', 1.0)
         lag = state.blocks['velocity_lag'].start
         antenna, to_enu = self.antenna(state, sample.t), state.rotation_enu_map()
         acceleration = antenna.acceleration_m_s2

@@ -48,7 +48,7 @@ class WheelAid(Aid):
             state.add(
                 'odom_scale', self.settings.odom.scale, self.settings.odom.scale_sd, held=True
             )
-            memory['odom_factor'] = 1.0
+            state.tuned('odom_factor', 1.0)
         axle, scale = axle_motion(self, state, t), state.blocks['odom_scale'].start
         forward_m_s, gain = axle.velocity_m_s[0], 1 + state.mean[scale]
         jacobian = gain * axle.jacobian[:1]

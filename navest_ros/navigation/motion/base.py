@@ -131,6 +131,12 @@ def learnt_block(state: State, name: str, unit: str) -> dict[str, Learnt]:
     return {name: Learnt(tuple(state.value(name).tolist()), tuple(state.sd(name).tolist()), unit)}
 
 
+def turn_sd(state: State) -> float:
+    """Twice what the gyro bias may still add to a turn rate."""
+    block = state.blocks.get('gyro_bias') or state.blocks.get('turn_bias')
+    return 0.0 if block is None else 2 * math.sqrt(abs(state.covariance[block, block].trace()))
+
+
 @kernel
 def carry_to_point(
     row: Array, impulse_m_s: Array, back_s: float, offset_m: Array, turn_jacobian: Array

@@ -32,6 +32,7 @@ from navest_ros.settings import Settings
 _LEVELLING_S = 0.25
 _START_SPEED_SD_M_S = 30.0
 _QUIET_SWAY = np.array([0.05] * 3 + [0.008] * 3)  # m/s², rad/s
+_TIMED_S = 0.015
 _SCALE_SHOWS_M_S2, _SCALE_SHOWS_RAD_S = 0.5, 0.1
 # Past this attitude error the linear model of an uncorrected INS no longer holds.
 _OPEN_LOOP_LIMIT_RAD = 0.005
@@ -88,15 +89,15 @@ class Inertial(Motion):
             activity=seen,
             usual=seen,
             quiet_since=state.t,
-            noise=imu_noise.Factors(np.array(imu.noise_factors), state.t),
         )
+        state.tuned('noise', imu_noise.Factors(np.array(imu.noise_factors), state.t))
 
     def predict(self, state: State, t: float, first: int) -> None:
         samples, memory = state.samples, state.memory
         blind_s = blind_time(samples, first, memory['usual'][VIBRATION])
         self._watch(state, t, blind_s)
         density = imu_noise.density(
-            self._floor, memory['activity'], memory['noise'].values, blind_s
+            self._floor, memory['activity'], memory['noise'].values, blind_s, self.errors.scale_sd
         )
         transition, noise, mean = state.drift(t - state.t)
 
@@ -143,7 +144,9 @@ class Inertial(Motion):
             memory['quiet_since'] = t
         if memory.get('settled'):
             change = np.abs(seen[NEWEST] - memory['usual'][MEAN])
-            state.excite('accel_scale', change[:3] > _SCALE_SHOWS_M_S2)
+            # While speeding up, a time offset looks like a scale error.
+            timed = 'time_offset' not in state.blocks or state.sd('time_offset')[0] < _TIMED_S
+            state.excite('accel_scale', (change[:3] > _SCALE_SHOWS_M_S2) & timed)
             state.excite('gyro_scale', change[3:] > _SCALE_SHOWS_RAD_S)
 
     def track(
@@ -195,7 +198,7 @@ class Inertial(Motion):
         state.widen('gyro_bias', 0.1 * self.errors.gyro_bias_sd)
 
     def start_over(self, state: State) -> None:
-        state.widen('velocity', 1.0)
+        state.widen('velocity', 2.0 + np.linalg.norm(state.mean[VELOCITY]))
         state.widen('attitude', 0.1)
         state.reset('accel_bias', 0.0, self.errors.accel_bias_sd)
         state.widen('gyro_bias', 0.3 * self.errors.gyro_bias_sd)

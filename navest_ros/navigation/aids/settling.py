@@ -1,0 +1,48 @@
+"""A way back for learnt values, as the gate has one for measurements."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from navest_ros.navigation.aids.base import Aid
+from navest_ros.navigation.alignment import doubt_heading
+from navest_ros.navigation.state import State
+
+_WATCHED = ('lever_arm', 'time_offset', 'gyro_bias', 'accel_bias')
+_WINDOW_S = 30.0
+_SIGMAS = 3.5
+_ASTRAY_M = 0.5  # a lever arm moves this far to make up for a wrong heading
+
+
+class SettlingAid(Aid):
+    """In a consistent filter an estimate moves by as much as its variance falls. One that moves by
+    far more was fixed too early, or the truth has changed: its sigma is opened again."""
+
+    name = 'settling'
+
+    def applies(self) -> bool:
+        return self.motion.table is not None
+
+    def fuse(self, state: State, samples: Sequence[None]) -> None:
+        if not state.memory.get('settled') or state.t - state.memory.get('settling_t', -np.inf) < 2:
+            return
+        state.memory['settling_t'] = state.t
+        state.hold()
+        for name in _WATCHED:
+            if name in state.blocks:
+                self._watch(state, name)
+
+    def _watch(self, state: State, name: str) -> None:
+        key, value, variance = f'settling/{name}', state.value(name), state.sd(name) ** 2
+        then_t, old_value, old_variance = state.memory.get(key) or (-np.inf, value, variance)
+        if state.t - then_t < _WINDOW_S:
+            moved = np.abs(value - old_value)
+            grown = old_variance + state.walk(name) ** 2 * (state.t - then_t)
+            expected = np.maximum(grown - variance, 0.0) + 0.05 * variance
+            wild = moved**2 > _SIGMAS**2 * expected + 1e-20
+            if not wild.any():
+                return
+            state.widen(name, 2 * moved * wild)
+            if name == 'lever_arm' and moved.max() > _ASTRAY_M:
+                doubt_heading(state)
+        state.memory[key] = state.t, value, state.sd(name) ** 2
