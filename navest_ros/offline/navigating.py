@@ -6,6 +6,7 @@ from pathlib import Path
 
 from navest_ros.navigation import Solution, navigate
 from navest_ros.offline.summary import Summary, as_json, extent
+from navest_ros.offline.wifi import write_survey
 from navest_ros.recordings import Recording, write_table
 from navest_ros.report import error_summary, errors_against, write_report
 from navest_ros.settings.schema import changed
@@ -13,7 +14,7 @@ from navest_ros.settings.storage import save_settings
 from navest_ros.tables import Table
 
 # Each of these lets the navigator start; so does an IMU with `origin` given.
-POSITION_TABLES = ('fix', 'satellites', 'pose', 'ranges', 'odom', 'start')
+POSITION_TABLES = ('fix', 'satellites', 'pose', 'ranges', 'radio_position', 'odom', 'start')
 RESULT_DIGITS = 9  # a millimetre at 1,000 km
 
 
@@ -46,7 +47,8 @@ def write_solution(
             as_json(values | solution.learnt_settings),
             'The settings of a run of navest process, with what it learnt.',
         )
-    summary = as_json(summary | _describe(solution, truth))
+    notes = [*summary.get('notes', ()), *write_survey(recording, solution, folder)]
+    summary = as_json(summary | {'notes': notes} | _describe(solution, truth))
     write_report(folder / 'report.html', solution, truth, summary, recording.tables)
     return summary
 

@@ -10,6 +10,7 @@ from navest_ros.offline.attitude import has_imu, run_ahrs
 from navest_ros.offline.navigating import can_navigate, run_navigator
 from navest_ros.offline.result_folder import SUMMARY, replacing_results
 from navest_ros.offline.summary import Summary, as_json, describe_inputs, write_summary
+from navest_ros.offline.wifi import locate_scans
 from navest_ros.recordings import Recording, check_recording, read_recording
 from navest_ros.settings import Settings
 from navest_ros.tables import length
@@ -51,6 +52,7 @@ def process(
     for part in parts:
         _calibrate(part)
         check_recording(part)
+        locate_scans(part)
     estimator = _choose(recording)
     if say:
         for line in _account(recording, estimator):

@@ -11,7 +11,7 @@ from navest_ros.errors import NavestError
 
 SUMMARY = 'summary.json'
 # Every file that `process` may write. The summary is last, as the sign that a run is complete.
-RESULTS = ('filtered.csv', 'smoothed.csv', 'learnt.yaml', 'report.html', SUMMARY)
+RESULTS = ('filtered.csv', 'smoothed.csv', 'learnt.yaml', 'new_survey.csv', 'report.html', SUMMARY)
 
 
 @contextmanager

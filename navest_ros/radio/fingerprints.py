@@ -17,6 +17,7 @@ _BLOCK_M, _ONE_BLOCK_IN, _MOST_TRIALS, _FEWEST_TRIALS = 4.0, 4, 400, 20
 _LEAST_SD_M, _GROWTH = (1.0, 2.0, 3.0, 5.0, 8.0), (0.0, 1.0, 2.0)
 _HEARING_M = 50.0  # how far outside the survey its radios may still be heard
 _LEVEL_FLOOR_SD_M = 0.5
+_GAIN_RATE, _MOST_GAIN_DB = 0.05, 30.0
 _USUAL_SHARE, _GONE_AFTER = 0.5, 10.0  # scans in a row that should have heard a radio
 
 
@@ -50,7 +51,7 @@ class _ErrorModel:
 class Fingerprints:
     """Locates scans in a `survey` table: on its kriged map, or else by nearest neighbours.
 
-    It learns from the scans which radios have gone, so give it those of one site, in order.
+    It learns the device's gain and which radios have gone, so give it scans in their order.
     """
 
     def __init__(self, survey: Table, *, kriging: bool = True) -> None:
@@ -58,6 +59,8 @@ class Fingerprints:
         self._errors, self.check = _checked(self._survey, kriging)
         self._matcher = Matcher(self._survey, kriging)
         self._missed = np.zeros(self._survey.level_dbm.shape[1])
+        self._located = 0
+        self.gain_db = 0.0  # of the device that scans, over that of the survey
 
     def knows(self, source: str) -> bool:
         return source in self._survey.radio_of
@@ -71,15 +74,18 @@ class Fingerprints:
     def locate(self, scan: Scan) -> Location | None:
         """None if the survey has none of its sources."""
         radios, level_dbm = self._survey.known(scan)
-        match = self._matcher.match(radios, level_dbm)
+        match = self._matcher.match(radios, level_dbm - self.gain_db)
         if match is None:
             return None
         outside_sd_m = self._errors.outside_sd_m(match)
-        if not outside_sd_m:
+        if outside_sd_m < _HEARING_M / 4:
             self._note_missed(match.place, radios)
+            self._located += 1
+            step_db = max(1 / (self._located + 2), _GAIN_RATE) * float(match.gain_db)
+            self.gain_db = min(max(self.gain_db + step_db, -_MOST_GAIN_DB), _MOST_GAIN_DB)
         covariance = self._errors.covariance(match) + outside_sd_m**2 * np.eye(2)
         sd_z_m = math.sqrt(match.variance_z_m2 + _LEVEL_FLOOR_SD_M**2 + (outside_sd_m / 5) ** 2)
-        return Location(match.position_m, covariance, sd_z_m, float(match.gain_db))
+        return Location(match.position_m, covariance, sd_z_m)
 
     def _note_missed(self, place: int, heard: Array) -> None:
         before = self._missed <= _GONE_AFTER

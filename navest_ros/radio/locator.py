@@ -16,7 +16,6 @@ from navest_ros.settings.wifi import WifiSettings
 from navest_ros.tables import Table
 
 _MOST_STRANGERS = 1000
-_GAIN_RATE = 0.05
 
 
 class Locator:
@@ -29,7 +28,6 @@ class Locator:
         if self.method == 'auto':
             self.method = 'kriging' if survey else 'centroid'
         self.counts: Counter[str] = Counter()  # 'located', 'empty', 'unknown'
-        self.gain_db = math.nan  # of this device over the survey's, lately
         self._last_t: dict[str, float] = {}  # by outcome
         self._strangers: set[str] = set()
         self._spelling = {source_name(name): name for name in transmitters}
@@ -48,15 +46,17 @@ class Locator:
                 'among the anchors, under the names that the scans give.'
             )
 
+    @property
+    def gain_db(self) -> float:
+        """Of this device over that of the survey; NaN without one."""
+        return self._site.gain_db if isinstance(self._site, Fingerprints) else math.nan
+
     def locate(self, t: float, scan: Scan) -> Location | None:
         if isinstance(self._site, Fingerprints):
             location = self._site.locate(scan)
         else:
             location = self._site.locate(scan, self.method)
         self._count(t, scan, location is not None)
-        if location is not None:
-            rate = max(1 / self.counts['located'], _GAIN_RATE)
-            self.gain_db = (1 - rate) * float(np.nan_to_num(self.gain_db)) + rate * location.gain_db
         return location
 
     def ranges(self, t: float, scan: Scan) -> Table:

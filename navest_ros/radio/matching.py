@@ -19,11 +19,12 @@ _GAINS_DB = np.arange(-16.0, 17.0, 4.0)
 _GAIN_COST = 1 + 0.02 * (_GAINS_DB / 4) ** 2
 _GAIN_SD_DB = 5.0
 _NEIGHBOURS, _CANDIDATES = 20, 100  # places: to average; around which to search the map
-_NEIGHBOUR_POWER, _CELL_POWER, _FLOOR_POWER = 14.0, 12.0, 25.0  # weight is distance to minus this
+_NEIGHBOUR_POWER, _CELL_POWER, _FLOOR_POWER = 14.0, 8.0, 25.0  # weight is distance to minus this
+_UNHEARD_WEIGHT = 0.5  # a radio that is not heard may have gone
 _LEVEL_SD_DB, _DEGREES = 5.0, 4.0  # Student's t
 # Any radio may be missed where it is always heard, or heard where it never was.
 _MISSED, _STRAY = 0.2, 0.02
-_TEMPER = 4.0  # the errors of the radios are far from independent
+_TEMPER = 3.0  # the errors of the radios are far from independent
 _LEAST_DISTANCE = 0.01
 
 
@@ -71,8 +72,10 @@ class _Layer:
     def distances(self, scan_dbm: Array, share: Array, level_dbm: Array, points: Array) -> Array:
         """Gains by points."""
         heard = _power(scan_dbm - _GAINS_DB[:, None]).astype(np.float32)
-        common = np.minimum(heard[:, :, None], share * _power(level_dbm)).sum(axis=1)
-        total = heard.sum(axis=1)[:, None] + self.total_power[points] + 1e-12
+        expected = share * _power(level_dbm)
+        common = np.minimum(heard[:, :, None], expected).sum(axis=1)
+        unheard = self.total_power[points] - expected.sum(axis=0)
+        total = heard.sum(axis=1)[:, None] + expected.sum(axis=0) + _UNHEARD_WEIGHT * unheard + 1e-9
         return np.maximum(1 - 2 * common / total, _LEAST_DISTANCE) * _GAIN_COST[:, None]
 
 
@@ -129,7 +132,7 @@ class Matcher:
 def _weigh_cells(
     layer: _Layer, cells: Array, radios: Array, scan_dbm: Array
 ) -> tuple[Array, Array]:
-    """Weights for the position, and for the floor, which the strong signals alone tell best."""
+    """Weights for the position, and for the floor, which rests more on the strong signals."""
     share, level_dbm = layer.block(radios, cells)
     log_distance = np.log(layer.distances(scan_dbm, share, level_dbm, cells).min(axis=0))
     log_distance -= log_distance.min()
@@ -139,4 +142,5 @@ def _weigh_cells(
     of_hearing = np.log((_STRAY + share) / (1 + (_MISSED - 1) * share)).sum(axis=0)
     log_likelihood = of_levels.max(axis=0) + of_hearing + layer.total_silence[cells]
     log_weight = log_likelihood / _TEMPER - _CELL_POWER * log_distance
-    return np.exp(log_weight - log_weight.max()), np.exp(-_FLOOR_POWER * log_distance)
+    of_floor = (log_weight - _FLOOR_POWER * log_distance) / 2
+    return np.exp(log_weight - log_weight.max()), np.exp(of_floor - of_floor.max())

@@ -33,7 +33,7 @@ class PathLoss:
         model = cls._line(decibels, rssi_dbm)
         for _ in range(3):
             expected_dbm = model.power_dbm - model.exponent * decibels
-            clear = expected_dbm > rssi_dbm.min() + 2 * model.shadowing_db
+            clear = expected_dbm > rssi_dbm.min() + 2.5 * model.shadowing_db
             if clear.sum() < _FEWEST or np.ptp(decibels[clear]) < 3:
                 break
             model = cls._line(decibels[clear], rssi_dbm[clear])

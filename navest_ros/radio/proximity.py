@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
-from scipy.spatial import Delaunay, QhullError
 
 from navest_ros.arrays import Array
 from navest_ros.radio.path_loss import PathLoss
@@ -23,6 +22,8 @@ class Proximity:
     """
 
     def __init__(self, transmitters: Mapping[str, Array], model: PathLoss) -> None:
+        from scipy.spatial import Delaunay, QhullError
+
         self.model = model
         # Names at one place are one site: the several BSSIDs and bands of an access point.
         self._site_of: dict[str, int] = {}

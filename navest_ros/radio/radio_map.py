@@ -1,8 +1,6 @@
 """The kriged radio map: what would be heard on a grid around the places of a survey."""
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import cKDTree
 
 from navest_ros.arrays import Array
 from navest_ros.estimation import Kriging
@@ -20,6 +18,9 @@ _MOST_PLACES = 600  # of one radio, since kriging takes the cube of this
 
 def kriged(places: Places, scans_at: Array) -> tuple[Places, Array]:
     """The cells of the grid, and the place nearest to each."""
+    from scipy import sparse
+    from scipy.spatial import cKDTree
+
     position_m, floor, nearest = _grid(places)
     known_m, wanted_m = places.position_m * _STRETCH, position_m * _STRETCH
     # How often a radio is heard is a share, which kriging would not keep within 0 and 1.

@@ -24,7 +24,6 @@ class Location:
     position_m: Array  # in map
     covariance: Array  # 2 x 2, of x and y
     sd_z_m: float = math.nan  # NaN where z is not measured
-    gain_db: float = math.nan  # of this device over that of the survey
 
     def row(self, t: float) -> Row:
         """Of the table `radio_position`."""

@@ -1,15 +1,19 @@
 """A survey: scans at known positions, gathered into places, floors and radios."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
 from navest_ros.radio.scans import Scan, is_level, source_name
 from navest_ros.tables import Table
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 PLACE_M = 2.0  # scans within a square of this side are averaged
 _HALF_FLOOR_M = 1.25
@@ -34,7 +38,7 @@ class Survey:
     level_dbm: sparse.csr_matrix  # scans by radios
 
     @classmethod
-    def from_table(cls, table: Table) -> 'Survey':
+    def from_table(cls, table: Table) -> Survey:
         position_m = np.column_stack([table['x'], table['y'], np.nan_to_num(table['z'])])
         usable = is_level(table['rssi']) & (table['source'] != '')
         usable &= (np.abs(position_m) < 2e7).all(axis=1)
@@ -57,7 +61,7 @@ class Survey:
             _strongest(heard.row, radio[heard.col], heard.data),
         )
 
-    def part(self, scans: Array) -> 'Survey':
+    def part(self, scans: Array) -> Survey:
         return Survey(self.radio_of, self.position_m[scans], self.level_dbm[scans])
 
     def known(self, scan: Scan) -> tuple[Array, Array]:
@@ -70,6 +74,8 @@ class Survey:
 
     def places(self) -> tuple[Places, Array]:
         """With the number of scans at each."""
+        from scipy import sparse
+
         floor = _floors(self.position_m[:, 2])
         place, first = groups(floor, *np.round(self.position_m[:, :2] / PLACE_M).T)
         count = np.bincount(place)
@@ -92,6 +98,8 @@ def groups(*keys: Array) -> tuple[Array, Array]:
 
 
 def _strongest(rows: Array, columns: Array, level_dbm: Array) -> sparse.csr_matrix:
+    from scipy import sparse
+
     entry, first = groups(rows, columns)
     strongest = np.full(len(first), -np.inf)
     np.maximum.at(strongest, entry, level_dbm)
@@ -100,6 +108,8 @@ def _strongest(rows: Array, columns: Array, level_dbm: Array) -> sparse.csr_matr
 
 def _radios(levels: sparse.csr_matrix) -> Array:
     """A number for each source, the same for the several BSSIDs of one radio."""
+    from scipy import sparse
+
     heard, squares = -levels.sign(), levels.power(2)
     together = sparse.triu(heard.T @ heard, 1).tocoo()
     count = np.asarray(heard.sum(axis=0)).ravel()
@@ -117,7 +127,7 @@ def _radios(levels: sparse.csr_matrix) -> Array:
     variance = mean(power, a, b) - mean(levels.T @ heard, a, b) ** 2
     twin = (apart < _TWIN_RMS_DB**2) & (variance > _TWIN_LEAST_SD_DB**2)
     links = sparse.coo_matrix((both[twin], (a[twin], b[twin])), shape=together.shape)
-    return connected_components(links, directed=False)[1]
+    return sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 def _floors(z_m: Array) -> Array:

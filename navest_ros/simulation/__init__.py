@@ -3,6 +3,7 @@
 from navest_ros.simulation.carriers import multirotor, walker, wheeled
 from navest_ros.simulation.imu import Imu
 from navest_ros.simulation.legs import Leg, cruise, hill, rest, reverse, speed_to, turn
+from navest_ros.simulation.radio import Uwb, Wifi
 from navest_ros.simulation.recording import Simulation, record
 from navest_ros.simulation.satellites import RawGnss, Street
 from navest_ros.simulation.scenarios import SCENARIOS, simulate
@@ -30,6 +31,8 @@ __all__ = [
     'Simulation',
     'Street',
     'Trajectory',
+    'Uwb',
+    'Wifi',
     'cruise',
     'hill',
     'multirotor',

@@ -48,8 +48,11 @@ def record(
     for sensor in sensors:
         if sensor.table in tables:
             raise NavestError(f'two simulated sensors fill the table {sensor.table}: keep one.')
-        rng = np.random.default_rng([seed, zlib.crc32(sensor.table.encode())])
+        stream = [seed, zlib.crc32(sensor.table.encode())]
+        rng = np.random.default_rng(stream)
         tables[sensor.table], sensor_errors = sensor.measure(trajectory, rng)
+        if hasattr(sensor, 'site'):  # from the start of the same stream, so that both agree
+            tables |= sensor.site(trajectory, np.random.default_rng(stream))
         errors |= sensor_errors
     settings = replace(settings or Settings(), origin=trajectory.frame.origin)
     return Simulation(tables, settings, errors, trajectory)

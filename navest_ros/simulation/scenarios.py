@@ -10,6 +10,7 @@ from navest_ros.settings import Settings
 from navest_ros.simulation.carriers import Carrier, multirotor, walker, wheeled
 from navest_ros.simulation.imu import Imu
 from navest_ros.simulation.legs import Leg, cruise, hill, rest, reverse, speed_to, turn
+from navest_ros.simulation.radio import Uwb, Wifi
 from navest_ros.simulation.recording import Sensor, Simulation, record
 from navest_ros.simulation.satellites import RawGnss, Street
 from navest_ros.simulation.sensors import Barometer, Gnss, Magnetometer, Odometer
@@ -71,6 +72,21 @@ _SCENARIOS = {
         ],
         yaw_deg=20,
         gnss=RawGnss(streets=(Street(40, 105),), only=((120, 155, 3),), clock_steps_s=(30,)),
+    ),
+    'everywhere': _Scenario(
+        'A robot drives from open sky through a canyon, a UWB hall and a WiFi office, and out.',
+        'car',
+        [
+            rest(8), speed_to(4, 3), turn(70, 5), speed_to(2, 2), turn(-70, 4), speed_to(4, 2),
+            cruise(11), cruise(27), speed_to(1.5, 3),
+            cruise(5), turn(60, 4), cruise(4), turn(-120, 7), cruise(4), turn(60, 4), cruise(7),
+            speed_to(1.1, 2), cruise(33), turn(90, 4), cruise(6), turn(90, 4), cruise(20),
+            rest(4, braking_s=2), speed_to(1.1, 2), turn(-90, 4), cruise(9),
+            cruise(4), speed_to(3, 3), turn(-60, 6), cruise(8), rest(5, braking_s=4),
+        ],
+        yaw_deg=0,
+        gnss=RawGnss(streets=(Street(35, 65, width_m=16),), outages_s=((65, 190),)),
+        others=(Uwb(visits_s=((65, 100),)), Wifi(visits_s=((100, 190),))),
     ),
     'slow_robot': _Scenario(
         'A robot with RTK and wheel odometry works rows at up to 0.5 m/s, and turns on the spot.',
@@ -160,6 +176,8 @@ def simulate(scenario: str, settings: Settings | None = None) -> Simulation:
     others = [
         replace(s, rotation_deg=mag_rotation_deg, epoch=settings.epoch)
         if isinstance(s, Magnetometer)
+        else s.repeated(laps, lap_s)
+        if isinstance(s, Uwb | Wifi)
         else s
         for s in plan.others
     ]

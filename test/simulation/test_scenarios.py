@@ -33,7 +33,7 @@ def test_each_is_a_valid_and_gentle_recording_from_rest_to_rest(scenario):
     for name, table in tables.items():
         columns = TABLES[name]
         assert set(columns.required) <= set(table) <= {*columns.required, *columns.optional}
-        if name == 'satellites':  # several rows a stamp, and gaps in the phase
+        if columns.text:  # several rows a stamp, or none, and gaps
             continue
         assert np.isfinite(list(table.values())).all()
         assert (np.diff(table['t']) > 0).all()

@@ -20,7 +20,7 @@ _ERROR, _FLOOR = 'radio_error', 'floor'  # the block; the source name of z in th
 _DEFAULT_SD_M, _NO_HEIGHT_SD_M = 8.0, 10.0
 _SLOW_SHARE, _WHITE_SHARE, _WHITE_BOUNDS = 0.8, 0.6, (0.5, 5.0)
 _CORRELATION_M, _CORRELATION_S = 10.0, 600.0
-_UNWATCHED_S, _WALK_M_S = 30.0, 1.0
+_UNWATCHED_S, _WALK_M_S, _HELD_S = 30.0, 1.0, 2.0
 
 
 class RadioPositionAid(Aid):
@@ -99,7 +99,7 @@ class RadioPositionAid(Aid):
         if seen.source == _FLOOR:  # a lift
             state.widen('position', (0.0, 0.0, 3 * abs(seen.residual[0])))
             return True
-        if state.sd('position')[:2].max() < 0.2 * math.sqrt(seen.noise[0, 0]) and _is_held(state):
+        if _is_held(state):
             return False
         position.make_room(self.motion, state, seen, standing)
         return True
@@ -115,8 +115,10 @@ class RadioPositionAid(Aid):
 
 
 def _is_held(state: State) -> bool:
-    """Whether a better source is placing the body: this one is then outside its survey."""
-    return state.t - state.memory.get('placed_t', -math.inf) < 1.0
+    """Whether another source is placing the body. A scan outside its survey is likelier wrong."""
+    own_t = standing_of(state, RadioPositionAid.name).used_t
+    other_t = max(state.memory.get(key, -math.inf) for key in ('placed_t', 'ranged_t'))
+    return other_t > max(own_t, state.t - _HELD_S)
 
 
 def _has_height(sample: RadioPosition) -> bool:
