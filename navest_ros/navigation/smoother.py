@@ -125,7 +125,8 @@ class Smoother:
             else:  # before here yaw was a placeholder: all of it turns to meet the found one
                 up = vertical(earth, mean[POSITION])[0]
                 turn_rad += row[4] + error[ATTITUDE] @ up
-                yaw_variance = np.fmin(yaw_variance, up @ covariance[ATTITUDE, ATTITUDE] @ up)
+                found = up @ covariance[ATTITUDE, ATTITUDE] @ up
+                yaw_variance = float(np.fmin(yaw_variance, found))
                 error, covariance = _back(gain.reshape(size, later), left, error, covariance)
                 turn_rad -= error[ATTITUDE] @ up
             if row[3]:

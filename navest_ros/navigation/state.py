@@ -181,9 +181,13 @@ class State:
             predict_covariance(self.covariance, transition, noise) if len(self.mean) else noise
         )
         if self.steps is not None and len(self.mean) >= CORE_SIZE:
-            unheld = self._unheld or (self.mean, self.quaternion, self.covariance)
+            old_mean, old_quaternion, old = self._unheld or (
+                self.mean,
+                self.quaternion,
+                self.covariance,
+            )
             self.steps.append(
-                Step(self.t, *unheld, self._correction,
+                Step(self.t, old_mean, old_quaternion, old, self._correction,
                      transition, predicted, t is not None, first_turn_rad)
             )  # fmt: skip
         self.mean, self.covariance, self._correction = mean, predicted, np.zeros(len(mean))

@@ -13,8 +13,8 @@ from rclpy.parameter import Parameter
 from navest_ros.settings import Settings, override
 from navest_ros.settings.schema import Spec, specs, value_of
 from navest_ros.settings.storage import (
-    ROS_KEYS,
     FORMAT_VERSION,
+    ROS_KEYS,
     VERSION_KEY,
     check_version,
     read_yaml,

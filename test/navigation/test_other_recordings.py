@@ -155,7 +155,9 @@ def test_good_gyros_find_north_at_rest():
     yaw_rad = np.arctan2(np.cross(up, east)[0] / np.linalg.norm(up), east[0])
     found = Rotation.from_quat([solution.filtered[q][-1] for q in ('qx', 'qy', 'qz', 'qw')])
     assert solution.status.phase == 'navigating'
-    assert np.degrees(found.as_euler('xyz')[2] - yaw_rad) == pytest.approx(0, abs=3)
+    # The triad is itself several degrees off, because the vehicle rocks.
+    assert np.degrees(found.as_euler('xyz')[2] - yaw_rad) == pytest.approx(0, abs=8)
+    assert np.degrees(solution.filtered['sd_yaw'][-1]) < 8
     assert np.hypot(solution.filtered['x'], solution.filtered['y']).max() < 0.5
 
 
