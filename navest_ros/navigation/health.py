@@ -87,7 +87,7 @@ class Health:
         state = bank.states[0] if bank.states else None
         now_t = state.t if state else -math.inf
         findings = self._motion.findings(state, samples) + self._of_motion_input(now_t)
-        for aid in self._aids:
+        for aid in (aid for aid in self._aids if not aid.may_not_apply):
             if aid.name in self._tallies:
                 findings += self._of_stamps(aid) + self._of_innovations(aid, now_t)
             findings += aid.input_findings()

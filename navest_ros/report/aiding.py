@@ -32,7 +32,14 @@ _OUTCOMES: dict[str, int | str] = {
     'reset': 6,
 }
 _ENU = ('east', 'north', 'up')
-_COMPONENTS: dict[str, tuple[str, ...]] = {'fix': _ENU, 'single_point': _ENU, 'velocity': _ENU}
+_COMPONENTS: dict[str, tuple[str, ...]] = {
+    'fix': _ENU,
+    'single_point': _ENU,
+    'velocity': _ENU,
+    'side_slip': ('sideways', 'up'),
+    'zero_velocity': ('x', 'y', 'z'),
+    'zero_turn': ('x', 'y', 'z'),
+}
 _LAGS = 30
 _FEWEST = 50  # samples, to judge whiteness
 # Less of either does no harm, though a long recording would prove it real.

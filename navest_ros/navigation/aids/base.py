@@ -28,6 +28,7 @@ class Aid:
     follows_jumps: ClassVar[bool] = False  # this and the next: see `Gate`
     tolerance: ClassVar[float] = 0.0
     white: ClassVar[bool] = True  # False: it allows for errors that are alike from one to the next
+    may_not_apply: ClassVar[bool] = False  # True: being refused is no fault, and gets no finding
     # What to check when its residuals are too large; it ends a sentence of the health report.
     advice: ClassVar[str] = 'Check its stated sigma, its stamps and its frame.'
 

@@ -119,7 +119,7 @@ class ZeroTurnAid(Aid):
     spot from passing for a bias, once the bias is known."""
 
     name = 'zero_turn'
-    advice = 'If the body turns slowly while its IMU is quiet, set use.rest=false.'
+    may_not_apply = True
     motion: Inertial
 
     def applies(self) -> bool:

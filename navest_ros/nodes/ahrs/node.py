@@ -20,6 +20,7 @@ from navest_ros.nodes import tf
 from navest_ros.nodes.ahrs.outputs import Outputs
 from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.stamps import StampWatch
+from navest_ros.nodes.thermometer import Thermometer
 from navest_ros.recordings import Recording, check_recording
 from navest_ros.recordings.messages import driver_fault, row_from_message, stamp_s
 from navest_ros.recordings.transforms import TransformTree, plain_frame, with_mountings
@@ -57,6 +58,7 @@ class AhrsNode(BaseNode):
         self._imu = self.subscribe(
             'imu/data_raw', Imu, self._receive_imu, required=True, depth=_QUEUE_LENGTH
         )
+        self._thermometer = Thermometer(self)
         if options.use_mag:
             self._mag = self.subscribe(
                 'imu/mag', MagneticField, self._receive_mag, depth=_QUEUE_LENGTH
@@ -74,6 +76,7 @@ class AhrsNode(BaseNode):
             self._units_in_doubt = True
         self._check_units(status)
         findings = [*self._lasting.values(), *self._mag_findings(status), *self._outputs.findings()]
+        findings += self._thermometer.findings(self._calibration)
         state = 'Tilt and heading are known.' if status.has_north else 'Tilt is known, heading not.'
         return state if status.started else 'Not started.', findings, _figures(status)
 
@@ -88,6 +91,8 @@ class AhrsNode(BaseNode):
         if stuck:
             self.note('warning', f'{name} stamps', f'On {topic}, {driver_fault(message)}')
         row = row_from_message(name, message, self.settings, self.now_s() if stuck else 0.0)
+        if name == 'imu':
+            row = self._thermometer.added_to(row)
         return self._calibration.correct_row(name, row)
 
     def _receive_imu(self, message: Imu) -> None:
