@@ -13,6 +13,7 @@ _COMMANDS = {
     'process': 'Estimate the track of a recording, and write a report.',
     'calibrate': 'Calibrate an IMU and a magnetometer from a recording.',
     'allan': 'Find the noise figures of an IMU from a recording at rest.',
+    'survey': 'Find the positions and antenna delays of anchors.',
     'simulate': 'Write a simulated recording, with truth.',
     'run': 'Run nodes in one process, without ros2 launch.',
     'play': 'Publish a recording, with /clock.',

@@ -88,9 +88,9 @@ class Health:
         now_t = state.t if state else -math.inf
         findings = self._motion.findings(state, samples) + self._of_motion_input(now_t)
         for aid in (aid for aid in self._aids if not aid.may_not_apply):
+            findings += aid.input_findings()
             if aid.name in self._tallies:
                 findings += self._of_stamps(aid) + self._of_innovations(aid, now_t)
-            findings += aid.input_findings()
             if state is not None:
                 findings += aid.findings(state) + self._of_suspension(aid, bank)
         waiting_for: tuple[str, ...] = ()

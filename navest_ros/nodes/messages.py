@@ -183,6 +183,9 @@ CHANNELS = {
     'pressure': Channel('pressure', FluidPressure, _pressure, _base_frame),
     'odom': Channel('odom', Odometry, _odom, _odom_frame),
     'pose': Channel('pose', PoseWithCovarianceStamped, _pose, _map_frame),
+    'ranges': Channel('radio/ranges', PointCloud2, _points, _base_frame),
+    'anchors': Channel('radio/anchors', PointCloud2, _points, _map_frame),
+    'tags': Channel('radio/tags', PointCloud2, _points, _base_frame),
     'scans': Channel('wifi/scan', PointCloud2, _points, _base_frame),
     'radio_position': Channel(
         'radio/position', PoseWithCovarianceStamped, _radio_position, _map_frame

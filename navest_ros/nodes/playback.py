@@ -32,6 +32,9 @@ class PlaybackNode(BaseNode):
     def load(self, tables: Mapping[str, Table], settings: Settings) -> None:
         """`settings` are those that came with the tables: they hold origin and mountings."""
         self._tables = _playable(tables, settings)
+        for name in self._tables.keys() & {'anchors', 'tags'}:
+            message = message_from_row(name, {**self._tables.pop(name), 't': 0.0}, self.settings)
+            self.publisher(CHANNELS[name].topic, PointCloud2, latched=True).publish(message)
         self._first_t = min(table['t'][0] for table in self._tables.values())
         self._last_t = max(table['t'][-1] for table in self._tables.values())
         if self._first_t < 0 or self._last_t >= _LATEST_STAMP:
@@ -136,7 +139,7 @@ def _playable(tables: Mapping[str, Table], settings: Settings) -> dict[str, Tabl
     if 'x' in truth:
         tables['truth'] = truth
     playable = {name: tables[name] for name in CHANNELS if length(tables.get(name, {}))}
-    if not playable.keys() - {'truth'}:
+    if not playable.keys() - {'truth', 'anchors', 'tags'}:
         names = ', '.join(name for name in CHANNELS if name != 'truth')
         raise NavestError(f'the recording has nothing to publish: it needs one of {names}.')
     return playable

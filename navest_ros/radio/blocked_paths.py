@@ -12,7 +12,7 @@ _WILD_SHARE, _WILD_SIGMAS = 0.01, 10.0
 _LEAST_WEIGHT = 0.02
 # Total power over that of the first path: under 6 dB the path is likely clear, over 10 dB blocked
 # (Decawave, application note APS006, part 3).
-_EVEN_GAP_DB, _GAP_SCALE_DB, _POWER_ODDS = 8.0, 1.5, (0.5, 30.0)
+EVEN_GAP_DB, _GAP_SCALE_DB, _POWER_ODDS = 8.0, 1.5, (0.5, 30.0)
 
 
 class Verdict(NamedTuple):
@@ -52,6 +52,6 @@ def with_power(blocked: float, power_dbm: float, first_path_power_dbm: float) ->
     gap_db = power_dbm - first_path_power_dbm
     if not abs(gap_db) < 100:
         return blocked
-    odds = math.exp((gap_db - _EVEN_GAP_DB) / _GAP_SCALE_DB)
+    odds = math.exp((gap_db - EVEN_GAP_DB) / _GAP_SCALE_DB)
     odds = min(max(odds, _POWER_ODDS[0]), _POWER_ODDS[1])
     return blocked * odds / (blocked * odds + 1 - blocked)

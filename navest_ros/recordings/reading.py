@@ -8,6 +8,7 @@ from navest_ros.errors import NavestError
 from navest_ros.recordings import bags
 from navest_ros.recordings.csv_reader import read_table
 from navest_ros.recordings.gnss.reading import is_receiver_file, read_receiver_files
+from navest_ros.recordings.range_site import site_files
 from navest_ros.recordings.recording import Recording
 from navest_ros.recordings.text import read_bytes
 from navest_ros.settings import Settings
@@ -56,6 +57,10 @@ def read_recording(path: Path, settings: Settings) -> Recording:
             ' '.join([f'{path} holds no recording.', *recording.notes[:3]])
             + ' Give a ROS bag, or a folder with tables such as imu.csv and fix.csv.'
         )
+    for name, file in site_files(settings).items():  # these win over the recording's own
+        recording.tables.pop(name, None)
+        recording.add(name, read_table(file, name, settings, recording.notes), file.name)
+        recording.files.append(file)
     return recording
 
 

@@ -65,7 +65,7 @@ class UwbSettings:
     """How the uwb_ranging node reads a driver."""
 
     topics: str = setting(
-        'uwb/range',
+        'uwb/.*',
         'Pattern of the topics to read; relative unless it starts with /. Groups named target '
         'and source give those ids.',
     )

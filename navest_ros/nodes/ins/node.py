@@ -19,6 +19,7 @@ from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.ins.edges import Edges
 from navest_ros.nodes.ins.mountings import Mountings
 from navest_ros.nodes.ins.outputs import Outputs
+from navest_ros.nodes.ins.site import LiveSite
 from navest_ros.nodes.messages import CHANNELS, to_stamp
 from navest_ros.nodes.stamps import StampWatch
 from navest_ros.nodes.thermometer import Thermometer
@@ -38,6 +39,7 @@ _INPUTS: dict[str, tuple[type, ...]] = {
     'odom': (),
     'pressure': (),
     'pose': (PoseStamped, Odometry),
+    'ranges': (),
     'radio_position': (),
     'start': (),
 }
@@ -64,6 +66,7 @@ class InsNode(BaseNode):
         self._outputs = Outputs(self)
         self._mountings = Mountings(self, self._remount)
         self._edges = Edges(self, self._mountings)
+        self._site = LiveSite(self, lambda name, row: self.navigator.add_row(name, row))
         # Mountings become known only after the first messages: a new navigator gets those again.
         self._recent: deque[tuple[str, Row]] = deque(maxlen=_QUEUE_LENGTH)
         self._origin: tuple[float, float, float] | None = None  # as published
@@ -128,6 +131,8 @@ class InsNode(BaseNode):
     def _receive(self, name: str, message: Any) -> None:
         rows = self._rows(name, message)
         self._mountings.see('fix' if name == 'satellites' else name, message.header.frame_id)
+        if name == 'ranges':
+            self._site.see(rows)
         if name == self._pacer and rows:
             jump_s, admitted = self._stamps.admit(rows[0]['t'], rows)
             if jump_s:
@@ -223,7 +228,7 @@ class InsNode(BaseNode):
         if keep_origin and self.navigator.frame:
             settings = replace(settings, origin=self.navigator.frame.origin)
         self.navigator: Navigator = Navigator(settings)
-        for name, row in self._recent:
+        for name, row in *self._site.rows(), *self._recent:
             self.navigator.add_row(name, row)
 
     def _with_topic(self, finding: Finding) -> Finding:

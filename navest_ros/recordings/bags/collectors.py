@@ -28,6 +28,7 @@ class Collector:
         self._faults: Counter[str] = Counter()
         self._columns: dict[str, Any] = {}
         self._text = TABLES[table_name].text
+        self._timeless = 'id' in TABLES[table_name].required
 
     def companions(self, topics: Iterable[Topic]) -> list['Collector']:
         """Collectors for those of `topics` that this one needs beside its own."""
@@ -43,8 +44,12 @@ class Collector:
 
     def table(self, notes: list[str]) -> Table:
         remarks = [f'in {count} messages, {fault}' for fault, count in self._faults.most_common(5)]
-        if table := self._gathered():
+        table = self._gathered()
+        if table and not self._timeless:
             table = in_time_order(table, remarks)
+        elif table:  # latched, and perhaps sent again: the last word counts
+            last = list({name: k for k, name in enumerate(table['id'].tolist())}.values())
+            table = {name: column[last] for name, column in table.items() if name != 't'}
         notes += [f'{self.topic.name}: {remark}' for remark in remarks]
         return table
 
@@ -55,7 +60,7 @@ class Collector:
             return None
         self.frame = self.frame or message.header.frame_id
         self.delays_s.append(received_s - (stamp_s(message) or received_s))
-        if fault := driver_fault(message):
+        if not self._timeless and (fault := driver_fault(message)):
             self._faults[fault] += 1
         return message
 

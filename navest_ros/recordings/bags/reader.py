@@ -15,6 +15,7 @@ from navest_ros.recordings.bags.storage import BagFile, Decoder
 from navest_ros.recordings.bags.topics import choose_topics, listing, short_type, unused_inputs
 from navest_ros.recordings.bags.ublox import RawCollector
 from navest_ros.recordings.gnss.drivers import OBSERVATION_TYPES
+from navest_ros.recordings.range_site import tags_from_tree
 from navest_ros.recordings.recording import Recording
 from navest_ros.recordings.transforms import TransformTree, failed_lookups, with_mountings
 from navest_ros.settings import Settings
@@ -59,6 +60,9 @@ def read_bags(paths: list[Path], recording: Recording) -> None:
     if antenna := recording.frames.get('satellites'):
         recording.frames.setdefault('fix', antenna)
     base_frame = recording.settings.input.base_frame
+    sources = np.unique(recording.tables.get('ranges', {}).get('source', ())).tolist()
+    if 'tags' not in recording.tables and (tags := tags_from_tree(tree, base_frame, sources)):
+        recording.add('tags', tags, '/tf_static')
     recording.notes += failed_lookups(recording.settings, tree, base_frame, recording.frames)
     recording.settings = with_mountings(recording.settings, tree, base_frame, recording.frames)
     recording.notes += _doubts(collectors, recording.settings)

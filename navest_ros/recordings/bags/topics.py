@@ -43,6 +43,9 @@ RULES = {
     ),
     # Most poses are goals, or in a map of their own.
     'pose': Rule('^/pose$'),
+    'ranges': Rule('/radio/ranges$'),
+    'anchors': Rule('/radio/anchors$'),
+    'tags': Rule('/radio/tags$'),
     'scans': Rule('(wifi|wlan|radio).*scans?$', prefers=('/wifi/scan$',)),
     'radio_position': Rule('/radio/position$'),
     'start': Rule('/set_pose$'),

@@ -14,6 +14,7 @@ from navest_ros.navigation.aids.ranges.site import Site
 from navest_ros.navigation.results import Learnt
 from navest_ros.navigation.state import State
 from navest_ros.radio.clutter import NO_CLUTTER, Clutter
+from navest_ros.samples import Range
 from navest_ros.settings.ranging import RangingSettings
 
 # In sigmas of a range.
@@ -22,6 +23,7 @@ _SCALE_SD_PER_M, _MOST_SCALE_SD = 0.04, 0.03
 _MULTIPATH_S = 3.0
 _OFFSET_WANDERS_S = 1000.0  # by its prior sigma in this time
 _MULTIPATH_BOUNDS = (0.1, 2.0)
+_COARSE_SD_M = 0.4
 _IDLE_S = 5.0  # after which an anchor may lose its states to another
 _CLOCK_SD_M, _DRIFT_SD_M_S = 1e3, 3e3  # the latter is 10 ppm
 
@@ -50,6 +52,11 @@ def _claim(state: State, pool: str, user: Hashable, most: int) -> tuple[str | No
     kept = {other: slot for other, slot in slots.items() if other != before}
     state.memory[f'{pool}_slots'] = {**kept, user: Slot(number, state.t)}
     return f'{pool}/{number}', before
+
+
+def radio_of(sample: Range) -> str:
+    """Whose scale, offset and noise apply. UWB and WiFi may both come with no source named."""
+    return f'{sample.source}_coarse'.lstrip('_') if sample.sd_m >= _COARSE_SD_M else sample.source
 
 
 def multipath_size(state: State, tag: str) -> float:

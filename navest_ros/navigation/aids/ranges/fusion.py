@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from navest_ros.navigation.aids.base import stated_or
-from navest_ros.navigation.aids.ranges.errors import RangeErrors, clutter_of
+from navest_ros.navigation.aids.ranges.errors import RangeErrors, clutter_of, radio_of
 from navest_ros.navigation.aids.ranges.links import Link, Links, key_of, recent
 from navest_ros.navigation.aids.ranges.models import Linearised, RangeModel
 from navest_ros.navigation.aids.ranges.site import Site
@@ -13,7 +13,7 @@ from navest_ros.navigation.gate import note
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.results import Outcome, Record
 from navest_ros.navigation.state import CORE_SIZE, State
-from navest_ros.radio.blocked_paths import Verdict, weigh, with_power
+from navest_ros.radio.blocked_paths import EVEN_GAP_DB, Verdict, weigh, with_power
 from navest_ros.samples import Range
 from navest_ros.settings import Settings
 
@@ -23,7 +23,7 @@ _NOISE_RATE, _NOISE_BOUNDS = 0.02, (0.2, 5.0)
 _LESSON_S = 0.2
 _BEND = 0.5  # less than all of it, since the ranges of one epoch shrink it for each other
 # So many ranges, over so long, make a steady error an offset. A wall can look the same for longer.
-_OFFSET_MISSES, _SHORT_FOR_S, _LONG_FOR_S = 20, 3.0, 20.0
+_OFFSET_RANGES, _SHORT_FOR_S, _LONG_FOR_S = 20, 3.0, 20.0
 _CLOCK_MISSES = 5
 
 
@@ -48,14 +48,16 @@ class RangeFusion:
                 links[key] = link._replace(sample=sample)
                 state.memory['vague_t'] = state.t
                 continue
+            path = seen.multipath
+            multipath_m = 0.0 if path is None else seen.jacobian[0, path] * state.mean[path]
             verdict = self._update(state, sample, link, seen)
-            links[key] = link = link.after(sample, sd_m, seen.residual, verdict)
-            if link.misses >= _CLOCK_MISSES and self._mend(state, link, seen.residual):
+            links[key] = link = link.after(sample, sd_m, seen.residual + multipath_m, verdict)
+            if self._restart_clock(state, link, seen.residual) or self._reopen_offset(state, link):
                 links[key] = Link(sample, sd_m, clear_t=sample.t)
         self._teach(state)
 
     def _update(self, state: State, sample: Range, link: Link, seen: Linearised) -> Verdict:
-        factor_key = f'range_noise/{sample.source}'
+        factor_key = f'range_noise/{radio_of(sample)}'
         factor = state.memory.get(factor_key, 1.0)
         white = (factor * self.sd_m(sample)) ** 2
         shared = state.covariance @ seen.jacobian[0]
@@ -67,10 +69,10 @@ class RangeFusion:
         if sample.reference or not self._settings.ranging.blocked_paths:
             blocked = 0.0
         elif not self._site.anchors[sample.target].clock:
-            clutter = clutter_of(state, sample.source)
+            clutter = clutter_of(state, radio_of(sample))
             excess_m = max(excess_m, 2 * clutter.excess_m(sample.range_m))
             clutter = clutter.after(sample.range_m, seen.residual, self.sd_m(sample))
-            state.memory[f'clutter/{sample.source}'] = clutter
+            state.memory[f'clutter/{radio_of(sample)}'] = clutter
         verdict = weigh(seen.residual, variance, blocked, excess_m)
 
         nis = seen.residual**2 / variance
@@ -90,7 +92,7 @@ class RangeFusion:
             factor *= math.exp(_NOISE_RATE * slope)
             state.memory[factor_key] = min(max(factor, _NOISE_BOUNDS[0]), _NOISE_BOUNDS[1])
             if seen.multipath is not None and verdict.clear > 0.5:
-                self.errors.learn_multipath(state, sample.source, seen.multipath)
+                self.errors.learn_multipath(state, radio_of(sample), seen.multipath)
         state.log_weight += _TEMPER * verdict.log_likelihood
         # A blocked path is no fault of the filter, so its excess stays out of the statistic.
         nis = verdict.residual_m**2 / variance if outcome is Outcome.WEAKENED else nis
@@ -98,24 +100,30 @@ class RangeFusion:
         state.records.append(Record(sample.t, NAME, outcome, residuals, sds, nis, sample.target))
         return verdict
 
-    def _mend(self, state: State, link: Link, residual_m: float) -> bool:
+    def _restart_clock(self, state: State, link: Link, residual_m: float) -> bool:
+        """After a jump of the transmitter's clock."""
+        clock = '' if link.sample.reference else self._site.anchors[link.sample.target].clock
+        if not clock or link.misses < _CLOCK_MISSES or abs(residual_m) < 100 * link.sd_m:
+            return False
+        self.errors.restart_clock(state, clock, residual_m)
+        return True
+
+    def _reopen_offset(self, state: State, link: Link) -> bool:
         """Take an anchor that is steadily off, while the others agree, to have an offset."""
-        sample = link.sample
-        if not sample.reference and (clock := self._site.anchors[sample.target].clock):
-            if abs(residual_m) < 100 * link.sd_m:
-                return False
-            self.errors.restart_clock(state, clock, residual_m)
-            return True
-        if (
-            link.residual_m > 0
-            and clutter_of(state, sample.source).excess_m(sample.range_m) > 0.1 * link.sd_m
-        ):
+        sample, long = link.sample, link.residual_m > 0
+        if link.offs < _OFFSET_RANGES or link.scatter_m > 1.5 * link.sd_m:
             return False
-        wait_s = _LONG_FOR_S if link.residual_m > 0 else _SHORT_FOR_S
-        if link.misses < _OFFSET_MISSES or sample.t - link.clear_t < wait_s:
+        if sample.t - link.on_t < (_LONG_FOR_S if long else _SHORT_FOR_S):
             return False
-        agreeing = {other.sample.target for other in recent(state) if not other.misses}
-        if link.scatter_m > link.sd_m or len(agreeing) < 3:
+        usual_m = clutter_of(state, radio_of(sample)).excess_m(sample.range_m)
+        weak = sample.power_dbm - sample.first_path_power_dbm > EVEN_GAP_DB
+        if long and (weak or usual_m > 0.5 * link.sd_m):
+            return False
+        others = [other for other in recent(state) if other.sample.target != sample.target]
+        agreeing = {
+            o.sample.target for o in others if abs(o.residual_m) < 0.5 * abs(link.residual_m)
+        }
+        if len(agreeing) < 3:
             return False
         self.errors.reopen(state, sample.target, 2 * abs(link.residual_m))
         return True

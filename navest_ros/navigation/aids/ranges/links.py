@@ -11,7 +11,7 @@ RECENT_S = 4.0
 _USUAL_BLOCKED = 0.1
 _BLOCKED_LASTS_S = 5.0
 _LEAST_CHANGE = 0.05  # from one range to the next, however soon it comes
-_LEAST_EXCESS = 3.0  # sigmas
+_LEAST_EXCESS, _OFF = 3.0, 2.0  # sigmas
 _RATE = 0.1
 
 
@@ -22,8 +22,10 @@ class Link(NamedTuple):
     habit: float = _USUAL_BLOCKED  # how often it has been blocked
     clear_t: float = -math.inf  # when it last agreed with the estimate
     misses: int = 0  # ranges since then
-    residual_m: float = 0.0  # running mean
+    residual_m: float = 0.0  # running mean, with the multipath that the filter has found
     scatter_m: float = 0.0  # running mean distance from that
+    offs: int = 0  # ranges for which that mean has been far from zero
+    on_t: float = -math.inf  # when it last was not
 
     def prior(self, t: float) -> tuple[float, float]:
         """The probability that the path is blocked at `t`, and the excess to expect then."""
@@ -34,6 +36,7 @@ class Link(NamedTuple):
 
     def after(self, sample: Range, sd_m: float, residual_m: float, verdict: Verdict) -> 'Link':
         agrees, change_m = verdict.clear > 0.5, residual_m - self.residual_m
+        off = abs(self.residual_m) > _OFF * sd_m
         return Link(
             sample,
             sd_m,
@@ -43,6 +46,8 @@ class Link(NamedTuple):
             0 if agrees else self.misses + 1,
             self.residual_m + _RATE * change_m,
             self.scatter_m + _RATE * (abs(change_m) - self.scatter_m),
+            self.offs + 1 if off else 0,
+            self.on_t if off else sample.t,
         )
 
 

@@ -20,6 +20,10 @@ def placed_by_others(state: State) -> bool:
     return any(state.t - standing_of(state, aid).used_t < 2 for aid in ('fix', 'pose'))
 
 
+def _total(states: list[State]) -> float:
+    return float(np.logaddexp.reduce([state.log_weight for state in states]))
+
+
 class Mirror:
     def __init__(self, settings: Settings, motion: Motion, site: Site) -> None:
         self._motion, self._site = motion, site
@@ -75,7 +79,7 @@ class Mirror:
                 across = [self._reflected(leader, anchors)]
                 states = states + across
             odds = -_LESSER_SIDE if height_m > 0 and anchors.level else _LESSER_SIDE
-            lift = leader.log_weight + odds - across[0].log_weight
+            lift = odds + _total([s for s in states if s not in across]) - _total(across)
             for state in across:
                 state.log_weight += lift
         return states
@@ -83,12 +87,14 @@ class Mirror:
     def _reflected(self, state: State, anchors: Spread) -> State:
         twin, normal = state.copy(), anchors.normal
         twin.hold()
-        transition = np.eye(len(twin.mean))
-        flip = np.eye(3) - 2 * np.outer(normal, normal)
-        transition[POSITION, POSITION] = flip
+        transition, noise = np.eye(len(twin.mean)), np.zeros_like(twin.covariance)
+        along, mean = np.outer(normal, normal), twin.mean.copy()
+        mean[POSITION] -= 2 * anchors.height_m(mean[POSITION]) * normal
         if self._motion.table is None:
-            transition[VELOCITY, VELOCITY] = flip
-        mean = transition @ twin.mean
-        mean[POSITION] += 2 * (anchors.centre_m @ normal) * normal
-        twin.transit(transition, np.zeros_like(transition), mean)
+            transition[POSITION, POSITION] = transition[VELOCITY, VELOCITY] = np.eye(3) - 2 * along
+            mean[VELOCITY] -= 2 * along @ mean[VELOCITY]
+        else:  # a sensor's motion is not mirrored, so the new height is unrelated to all else
+            transition[POSITION, POSITION] -= along
+            noise[POSITION, POSITION] = 4 * along @ twin.covariance[POSITION, POSITION] @ along
+        twin.transit(transition, noise, mean)
         return twin

@@ -8,7 +8,12 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.geometry.rotations import cross, wrap_angle
 from navest_ros.jit import kernel
-from navest_ros.navigation.aids.ranges.errors import RangeErrors, clutter_of, multipath_size
+from navest_ros.navigation.aids.ranges.errors import (
+    RangeErrors,
+    clutter_of,
+    multipath_size,
+    radio_of,
+)
 from navest_ros.navigation.aids.ranges.site import Site
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.state import ATTITUDE, POSITION, State
@@ -42,9 +47,9 @@ class RangeModel:
         site, errors = self._site, self._errors
         ends = [(sample.target, 1.0), (sample.reference, -1.0)][: 1 + bool(sample.reference)]
         clock = '' if sample.reference else site.anchors[sample.target].clock
-        tag = None if sample.reference or clock else errors.tag(state, sample.source, sd_m)
+        tag = None if sample.reference or clock else errors.tag(state, radio_of(sample), sd_m)
         slots = [errors.anchor(state, name, sd_m) for name, _ in ends]
-        paths = [errors.multipath(state, sample.source, name) for name, _ in ends]
+        paths = [errors.multipath(state, radio_of(sample), name) for name, _ in ends]
         if clock:
             first_m = sample.range_m - math.dist(
                 state.mean[POSITION], self._at(state, sample.target)
@@ -53,9 +58,11 @@ class RangeModel:
         tag_m, by_state = self._tag(state, sample)
 
         mean, jacobian = state.mean, np.zeros(len(state.mean))
-        excess_m = 0.0 if tag is None else clutter_of(state, sample.source).excess_m(sample.range_m)
+        excess_m = (
+            0.0 if tag is None else clutter_of(state, radio_of(sample)).excess_m(sample.range_m)
+        )
         predicted_m, unmodelled, bend_m = excess_m, (_EXCESS_WHITE * excess_m) ** 2, 0.0
-        multipath_m = multipath_size(state, sample.source) * math.hypot(
+        multipath_m = multipath_size(state, radio_of(sample)) * math.hypot(
             sd_m, _EXCESS_SLOW * excess_m
         )
         for (name, sign), slot, path in zip(ends, slots, paths, strict=True):

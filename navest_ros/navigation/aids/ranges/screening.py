@@ -30,25 +30,24 @@ def named(names: Iterable[str]) -> str:
 class Screen:
     """It sees each range once, on arrival, so unlike the aid it may keep count."""
 
-    def __init__(self, site: Site, robots: str) -> None:
-        self._site, self._robots = site, robots
+    def __init__(self, site: Site, robots: str, *, relay: bool = False) -> None:
+        """A `relay` lets ranges to robots and unknown anchors pass, for others to use."""
+        self._site, self._robots, self._relay = site, robots, relay
         self._faults: dict[str, Counter[str]] = defaultdict(Counter)
         self._recent: dict[tuple[float, str, str, str], None] = {}
         self._heard_t: dict[str, float] = {}
         self._tags: set[str] = set()
 
     def admit(self, sample: Range) -> bool:
-        if self._robots and re.fullmatch(self._robots, sample.target):
+        anchors, ends = self._site.anchors, (sample.target, sample.reference or sample.target)
+        key = sample.t, sample.source, *ends
+        robot = self._robots and re.fullmatch(self._robots, sample.target)
+        unknown = next((name for name in ends if name not in anchors), None)
+        if unknown is not None and not robot and (anchors or not self._relay or not unknown):
+            self._count(_UNKNOWN, unknown)
+        if not sample.target or ((robot or unknown is not None) and not self._relay):
             return False
-        anchors, key = (
-            self._site.anchors,
-            (sample.t, sample.source, sample.target, sample.reference),
-        )
-        if sample.target not in anchors:
-            return self._count(_UNKNOWN, sample.target)
-        if sample.reference and sample.reference not in anchors:
-            return self._count(_UNKNOWN, sample.reference)
-        signed = sample.reference or anchors[sample.target].clock
+        signed = sample.reference or (unknown is None and anchors[sample.target].clock)
         sane = (-_LONGEST_M if signed else 0.0) < sample.range_m < _LONGEST_M
         bearing_alone = math.isnan(sample.range_m) and abs(sample.bearing_rad) < 100
         if not (sane or bearing_alone) or sample.reference == sample.target:
@@ -61,7 +60,7 @@ class Screen:
         self._recent[key] = None
         if len(self._recent) > 2 * _REMEMBERED:
             self._recent = dict.fromkeys(list(self._recent)[_REMEMBERED:])
-        self._heard_t[sample.target] = self._heard_t[sample.reference or sample.target] = sample.t
+        self._heard_t.update((name, sample.t) for name in ends if name in anchors)
         return True
 
     def forgive(self, anchor: str) -> None:
@@ -76,7 +75,7 @@ class Screen:
     def findings(self) -> list[Finding]:
         site = self._site
         texts = [
-            f'{counts.total()} ranges were left out as {fault}: '
+            f'{counts.total()} ranges were {fault}: '
             f'{named(f"{name} ({count})" for name, count in counts.items())}. {_REMEDIES[fault]}'
             for fault, counts in self._faults.items()
             if counts
@@ -87,7 +86,7 @@ class Screen:
                 'anchor lat, lon and alt.'
             )
         findings = [Finding('warning', 'ranges', text) for text in texts]
-        if loose := self._tags - site.tags.keys() - {''}:
+        if not self._relay and (loose := self._tags - site.tags.keys() - {''}):
             text = (
                 f'No lever arm is given for {named(loose)}, so it is taken as zero. Publish it on '
                 '/tf_static, or add it to the tags.'

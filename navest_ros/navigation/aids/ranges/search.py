@@ -9,9 +9,9 @@ from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.navigation import alignment
 from navest_ros.navigation.aids.base import stated_or
-from navest_ros.navigation.aids.ranges.errors import clutter_of
+from navest_ros.navigation.aids.ranges.errors import clutter_of, radio_of
 from navest_ros.navigation.aids.ranges.links import RECENT_S, Link, key_of, recent
-from navest_ros.navigation.aids.ranges.mirror import Mirror
+from navest_ros.navigation.aids.ranges.mirror import Mirror, placed_by_others
 from navest_ros.navigation.aids.ranges.site import Site
 from navest_ros.navigation.motion.base import Motion, Place
 from navest_ros.navigation.state import POSITION, State
@@ -60,8 +60,9 @@ class Search:
         """Call before fusing. The usual first speed would lose the place before the next range."""
         if state.memory.pop('found', False):
             state.memory['side_unknown'] = True
-            if self._motion.table is None:
-                state.reset('velocity', 0.0, self._speed_sd())
+        unknown = self._motion.table is None and state.sd('velocity')[0] > 10 * _SPEED_SD_M_S
+        if unknown and not placed_by_others(state):
+            state.reset('velocity', 0.0, self._speed_sd())
 
     def rivals(self, states: list[State]) -> list[State]:
         leader = states[0]
@@ -77,7 +78,8 @@ class Search:
         )
         off = [k for k in links if k.misses > 1 and leader.t - k.clear_t > _LOST_AFTER_S]
         cluttered = any(
-            clutter_of(leader, k.sample.source).excess_m(k.sample.range_m) > k.sd_m for k in links
+            clutter_of(leader, radio_of(k.sample)).excess_m(k.sample.range_m) > k.sd_m
+            for k in links
         )
         routine = (
             cluttered and leader.t - leader.memory.get('doubted_place_t', -math.inf) > _ROUTINE_S
@@ -177,9 +179,9 @@ class Search:
                 continue
             range_m += (site.anchors[reference].offset_m if reference else 0.0) - anchor.offset_m
             excess_m = 0.0
-            if state and not reference and f'tag/{sample.source}' in state.blocks:
-                excess_m = clutter_of(state, sample.source).excess_m(sample.range_m)
-                scale, offset_m = state.value(f'tag/{sample.source}')
+            if state and not reference and f'tag/{radio_of(sample)}' in state.blocks:
+                excess_m = clutter_of(state, radio_of(sample)).excess_m(sample.range_m)
+                scale, offset_m = state.value(f'tag/{radio_of(sample)}')
                 range_m = (range_m - excess_m - offset_m) / (1 + scale)
             arm_m = site.lever_m(sample.source) - self._motion.centre_m
             raised_m = np.array([0.0, 0.0, arm_m[2] + self._motion.centre_m[2] * (self.axes == 2)])
