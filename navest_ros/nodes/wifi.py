@@ -20,9 +20,10 @@ from navest_ros.radio.scanners import one_for_each_radio, run_scanner
 from navest_ros.radio.scans import Scan, scan_of, source_name
 from navest_ros.recordings.messages import stamp_s
 from navest_ros.recordings.point_table import table_from_cloud
+from navest_ros.recordings.range_site import read_site
 from navest_ros.recordings.wifi_site import survey_of, transmitters_of
 from navest_ros.settings import Settings
-from navest_ros.tables import TABLES, Row, Table, by_time, length
+from navest_ros.tables import TABLES, Row, by_time, length
 
 _POLL_S = 0.05
 
@@ -33,7 +34,7 @@ class WifiNode(BaseNode):
         given = self.settings.wifi
         if given.scanner == 'iw' and not given.interface:
             raise NavestError('wifi.scanner=iw needs wifi.interface, such as wlan0.')
-        transmitters = transmitters_of(self.settings, {})
+        transmitters = transmitters_of(self.settings, read_site(self.settings))
         self._spelling = {source_name(name): name for name in transmitters}
         self._surveyor = Surveyor(self) if given.record else None
         self._locator: Locator | None = None
@@ -41,7 +42,6 @@ class WifiNode(BaseNode):
             survey = survey_of(self.settings, {})
             if survey or transmitters or given.method != 'auto':
                 self._locator = Locator(given, survey, transmitters)
-                self.get_logger().info(self._locator.describe())
         self._counts: Counter[str] = Counter()
         self._topics = {
             name: self.publisher(CHANNELS[name].topic, kind)
@@ -112,8 +112,6 @@ class WifiNode(BaseNode):
         self._counts['scans'] += 1
         if self._surveyor:
             self._surveyor.add(t, scan)
-        elif self._locator and self._locator.method == 'path_loss':
-            self._send_ranges(t, self._locator.ranges(t, scan))
         elif self._locator and (location := self._locator.locate(t, scan)):
             self._send('radio_position', location.row(t))
 
@@ -130,11 +128,10 @@ class WifiNode(BaseNode):
             kept = one_for_each_radio(names, table['range'].tolist())
             self._counts['ranges'] += len(kept)
             self._counts['ranges of a radio already counted'] += len(names) - len(kept)
-            self._send_ranges(t, {key: column[kept] for key, column in table.items()})
-
-    def _send_ranges(self, t: float, table: Table) -> None:
-        if length(table):
-            self._send('ranges', {**table, 't': t})
+            if kept:
+                self._send(
+                    'ranges', {key: column[kept] for key, column in table.items()} | {'t': t}
+                )
 
     def _send(self, name: str, row: Row) -> None:
         self._topics[name].publish(message_from_row(name, row, self.settings))

@@ -11,13 +11,13 @@ from navest_ros.radio.scans import scan_of, source_name
 from navest_ros.radio.surveying import survey_from
 from navest_ros.recordings import Recording, write_table
 from navest_ros.recordings.wifi_site import survey_of, transmitters_of
-from navest_ros.tables import Table, by_time, length
+from navest_ros.tables import by_time, length
 
 NEW_SURVEY = 'new_survey.csv'
 
 
 def locate_scans(recording: Recording) -> None:
-    """Add `radio_position`, or rows of `ranges`, where the scans and the site allow."""
+    """Add `radio_position`, where the scans and the site allow."""
     settings, tables = recording.settings, recording.tables
     if 'scans' not in tables or settings.wifi.record:
         return
@@ -33,33 +33,19 @@ def locate_scans(recording: Recording) -> None:
         )
         return
     locator = Locator(settings.wifi, survey, transmitters)
-    scans = [(s['t'], scan_of(s['source'], s['rssi'])) for s in by_time(tables['scans'])]
-    if locator.method == 'path_loss':
-        name = 'ranges'
-        parts = [*filter(None, [tables.get(name)]), *(locator.ranges(*scan) for scan in scans)]
-    else:
-        name = 'radio_position'
-        rows = (found.row(t) for t, scan in scans if (found := locator.locate(t, scan)))
-        parts = [{key: np.array([value]) for key, value in row.items()} for row in rows]
+    rows = [
+        found.row(scan['t'])
+        for scan in by_time(tables['scans'])
+        if (found := locator.locate(scan['t'], scan_of(scan['source'], scan['rssi'])))
+    ]
     recording.notes += [locator.describe(), *locator.remarks().values()]
     if settings.wifi.survey_file:
         recording.files.append(Path(settings.wifi.survey_file).expanduser())
-    if locator.counts['located']:
-        earlier = recording.sources.get(name) if name == 'ranges' else None
-        tables[name] = _joined(parts)
-        recording.sources[name] = ' and '.join(filter(None, [earlier, recording.sources['scans']]))
+    if rows:
+        tables['radio_position'] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        recording.sources['radio_position'] = recording.sources['scans']
     elif tables.keys() <= {'scans', 'survey', 'anchors', 'truth'}:
         raise NavestError(' '.join(['no scan could be located.', *locator.remarks().values()]))
-
-
-def _joined(parts: list[Table]) -> Table:
-    blanks = {k: '' if c.dtype.kind == 'U' else np.nan for part in parts for k, c in part.items()}
-    table = {
-        name: np.concatenate([part.get(name, np.full(length(part), blank)) for part in parts])
-        for name, blank in blanks.items()
-    }
-    order = np.argsort(table['t'], kind='stable')
-    return {name: column[order] for name, column in table.items()}
 
 
 def write_survey(recording: Recording, solution: Solution, folder: Path) -> list[str]:

@@ -1,4 +1,4 @@
-"""From scans to positions or ranges, by the method that the settings and the site allow."""
+"""From scans to positions, by the method that the settings and the site allow."""
 
 import math
 from collections import Counter
@@ -26,11 +26,10 @@ class Locator:
     ) -> None:
         self.method = settings.method
         if self.method == 'auto':
-            self.method = 'kriging' if survey else 'centroid'
+            self.method = 'kriging' if survey else 'path_loss'
         self.counts: Counter[str] = Counter()  # 'located', 'empty', 'unknown'
         self._last_t: dict[str, float] = {}  # by outcome
         self._strangers: set[str] = set()
-        self._spelling = {source_name(name): name for name in transmitters}
         self._site: Fingerprints | Proximity
         if self.method in ('kriging', 'neighbours'):
             if not survey:
@@ -58,15 +57,6 @@ class Locator:
             location = self._site.locate(scan, self.method)
         self._count(t, scan, location is not None)
         return location
-
-    def ranges(self, t: float, scan: Scan) -> Table:
-        """With the method path_loss: rows of the `ranges` table, one for each access point."""
-        assert isinstance(self._site, Proximity)
-        heard = self._site.loudest(scan)
-        self._count(t, scan, bool(heard))
-        range_m, sd_m = self._site.model.range_m(list(heard.values()))
-        target = np.array([self._spelling[name] for name in heard], str)
-        return {'t': np.full(len(heard), t), 'target': target, 'range': range_m, 'sd': sd_m}
 
     def _count(self, t: float, scan: Scan, located: bool) -> None:
         outcome = 'located' if located else 'unknown' if scan else 'empty'

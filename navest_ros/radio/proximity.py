@@ -15,10 +15,10 @@ _STEPS = 40  # of the grid on which the error is judged
 
 
 class Proximity:
-    """Cell ID, weighted centroid and triangle. None of them measures height.
+    """Path-loss ranging, cell ID, weighted centroid and triangle. None measures height.
 
-    Each is a rule and no estimator, so the covariance of its answer is the spread, about that
-    answer, of the positions that the path-loss model finds likely.
+    The first gives the mean of the positions that the model finds likely. The others are rules,
+    so their covariance is the spread of those positions about the rule's answer.
     """
 
     def __init__(self, transmitters: Mapping[str, Array], model: PathLoss) -> None:
@@ -40,16 +40,16 @@ class Proximity:
     def knows(self, source: str) -> bool:
         return source in self._site_of
 
-    def loudest(self, scan: Scan) -> Scan:
+    def _loudest(self, scan: Scan) -> Scan:
         """The strongest name of each site, strongest first."""
         names: dict[int, str] = {}
         for name in sorted(filter(self.knows, scan), key=lambda name: -scan[name]):
             names.setdefault(self._site_of[name], name)
         return {name: scan[name] for name in list(names.values())[:_STRONGEST]}
 
-    def locate(self, scan: Scan, method: str = 'centroid') -> Location | None:
-        """`method` is cell, centroid or triangle. None if no known transmitter is heard."""
-        if not (heard := self.loudest(scan)):
+    def locate(self, scan: Scan, method: str = 'path_loss') -> Location | None:
+        """`method` is path_loss, cell, centroid or triangle. None if no known name is heard."""
+        if not (heard := self._loudest(scan)):
             return None
         sites = np.array([self._site_of[name] for name in heard])
         level_dbm = np.array(list(heard.values()))
@@ -61,6 +61,8 @@ class Proximity:
             weights = np.isin(sites, corners) / range_m
         position_m = weights @ self._sites_m[sites] / weights.sum()
         mean_m, covariance = self._likely(self._sites_m[sites], level_dbm, range_m[0])
+        if method == 'path_loss':
+            position_m[:2] = mean_m
         miss_m = position_m[:2] - mean_m
         return Location(position_m, covariance + np.outer(miss_m, miss_m))
 

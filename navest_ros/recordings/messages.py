@@ -233,6 +233,8 @@ def rows_from_message(
     if _type_name(message) != CLOUD:
         return [row_from_message(table_name, message, settings, received_s)]
     t = stamp_s(message) or received_s
+    if table_name == 'scans' and not message.width * message.height:  # so that it is counted
+        return [{'t': t, 'source': '', 'rssi': nan}]
     return [{'t': t, **row} for row in rows(table_from_cloud(message, TABLES[table_name]))]
 
 

@@ -1,4 +1,4 @@
-"""What is known of a site's transmitters, from the settings' files or a recording's tables."""
+"""What is known of a site's transmitters, from the settings and the tables."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,9 +19,8 @@ def survey_of(settings: Settings, tables: Mapping[str, Table]) -> Table | None:
 
 def transmitters_of(settings: Settings, tables: Mapping[str, Table]) -> dict[str, Array]:
     """The anchors in `map`. Those given on the globe need `origin`."""
-    name, site = settings.ranging.anchors_file, Site()
-    anchors = read_table(Path(name).expanduser(), 'anchors', settings) if name else None
-    for row in rows(anchors or tables.get('anchors', {})):
+    site = Site()
+    for row in rows(tables.get('anchors', {})):
         site.add('anchors', row)
     frame = MapFrame(*settings.origin) if settings.origin else None
     placed = {name: site.position_m(name, frame) for name in site.anchors}

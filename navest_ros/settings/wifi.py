@@ -10,9 +10,9 @@ from navest_ros.settings.schema import setting
 class WifiSettings:
     method: str = setting(
         'auto',
-        'With a survey: kriging or neighbours. With transmitters among the anchors: centroid, '
-        'triangle, cell, or path_loss for ranges. auto: kriging with a survey, else centroid.',
-        choices=('auto', 'kriging', 'neighbours', 'centroid', 'triangle', 'cell', 'path_loss'),
+        'With a survey: kriging or neighbours. With transmitters among the anchors: path_loss, '
+        'centroid, triangle or cell. auto: kriging with a survey, else path_loss.',
+        choices=('auto', 'kriging', 'neighbours', 'path_loss', 'centroid', 'triangle', 'cell'),
     )
     survey_file: str = setting('', "The survey table. Unset: a recording's survey.csv.")
     record: bool = setting(

@@ -19,7 +19,9 @@ CONFIG = Path(__file__).parents[2] / 'config/indoor.yaml'
 
 @pytest.fixture(scope='module')
 def run():
-    settings = load_settings(CONFIG, ['simulation.imu_rate=25', 'smooth=false'])
+    settings = load_settings(
+        CONFIG, ['simulation.imu_rate=20', 'simulation.gnss_rate=1', 'smooth=false']
+    )
     simulation = simulate('everywhere', settings)
     tables = dict(simulation.tables)
     truth = tables.pop('truth')

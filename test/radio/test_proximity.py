@@ -59,10 +59,12 @@ def test_without_a_triangle_the_centroid_serves():
 
 def test_names_at_one_place_count_once():
     doubled = among(SQUARE | {'a2': SQUARE['a']})
-    assert doubled.locate({'a': -60.0, 'a2': -60.0, 'b': -60.0}).position_m[0] == pytest.approx(5)
+    assert doubled.locate({'a': -60.0, 'a2': -60.0, 'b': -60.0}).position_m[0] == pytest.approx(
+        5, abs=0.1
+    )
 
 
-@pytest.mark.parametrize('method', ['cell', 'centroid', 'triangle'])
+@pytest.mark.parametrize('method', ['path_loss', 'cell', 'centroid', 'triangle'])
 def test_the_sigma_of_each_rule_is_true(method):
     simulation = office(gain_db=0.0, replaced=0)
     proximity = Proximity(transmitters(simulation), PathLoss(-40, 3, 6))

@@ -85,7 +85,7 @@ class InsNode(BaseNode):
                 CHANNELS[name].topic,
                 [CHANNELS[name].message_type, *other_types],
                 partial(self._receive, name),
-                steady=name != 'start',
+                steady=name not in ('start', 'radio_position'),
                 depth=_QUEUE_LENGTH,
             )
             for name, other_types in _INPUTS.items()
