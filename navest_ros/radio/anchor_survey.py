@@ -161,12 +161,12 @@ def survey_from_pass(
     if apart_m[:2].max() > doubt_m or worst_m > 0.5 * np.median(ranges_m):
         return None
     mirrored = free[2] and track.level and track.thickness_m < np.median(sd_m)
-    remark = 'the pass was level, so it is taken to be above that' if mirrored else ''
+    remarks = ['the pass was level, so it is taken to be above that'] * bool(mirrored)
     if sigmas_m[2] > _WEAK_HEIGHT_M:
-        remark = 'its height is weak: measure it, and give it as z in anchors.csv'
+        remarks.append('its height is weak, so better measured and given as z in anchors.csv')
     if mirrored and (height_m := track.height_m(position_m)) < 0:
         position_m = position_m - 2 * height_m * track.normal
-    return Surveyed(position_m, float(fit.x[0]), worst_m, remark)
+    return Surveyed(position_m, float(fit.x[0]), worst_m, '; '.join(remarks))
 
 
 def _fit(residuals: Any, first: Array, start_m: Array) -> Any:

@@ -12,7 +12,7 @@ from navest_ros.navigation.aids.heading import retake_heading
 from navest_ros.navigation.aids.ranges.course import follow_course
 from navest_ros.navigation.aids.ranges.findings import range_findings
 from navest_ros.navigation.aids.ranges.fusion import NAME, RangeFusion
-from navest_ros.navigation.aids.ranges.links import recent
+from navest_ros.navigation.aids.ranges.links import cluttered, recent
 from navest_ros.navigation.aids.ranges.mirror import placed_by_others
 from navest_ros.navigation.aids.ranges.models import TURN, TURN_SD
 from navest_ros.navigation.aids.ranges.screening import Screen
@@ -91,7 +91,10 @@ class RangeAid(Aid):
         anchors, _ = self._search.mirror.anchors(state, links)
         among = math.dist(state.mean[POSITION], anchors.centre_m) < _AMONG * anchors.width_m
         if among or placed_by_others(state) or self.motion.table == 'odom':
-            self._fusion.errors.excite(state)
+            errors = self._fusion.errors
+            errors.excite(state)
+            if not cluttered(state, links):  # where walls would pass for offsets
+                errors.doubt_offsets(state, {link.sample.target: link.sd_m for link in links})
 
     def _take_heading(self, state: State) -> None:
         if TURN not in state.blocks or not (turn := state.value(TURN)).any():

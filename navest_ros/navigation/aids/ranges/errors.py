@@ -5,7 +5,7 @@ fades. All priors follow the sigma of the first range, so that they serve UWB an
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ _MULTIPATH_S = 3.0
 _OFFSET_WANDERS_S = 1000.0  # by its prior sigma in this time
 _MULTIPATH_BOUNDS = (0.1, 2.0)
 _COARSE_SD_M = 0.4
+_SURPRISE = 3.0  # sigmas
 _IDLE_S = 5.0  # after which an anchor may lose its states to another
 _CLOCK_SD_M, _DRIFT_SD_M_S = 1e3, 3e3  # the latter is 10 ppm
 
@@ -134,6 +135,19 @@ class RangeErrors:
         """Doubt an anchor's offset by this much."""
         if slot := state.memory.get('anchor_slots', {}).get(name):
             state.widen(f'anchor/{slot.number}', by_m)
+
+    def doubt_offsets(self, state: State, sds_m: Mapping[str, float]) -> None:
+        """Give the prior a heavy tail: an offset that has moved further than the prior allows is
+        set free, once. `sds_m` are the sigmas of the ranges, by anchor."""
+        slots, freed = state.memory.get('anchor_slots', {}), state.memory.get('freed', frozenset())
+        worst = (_SURPRISE, '', 0.0)
+        for name in sorted(sds_m.keys() & slots.keys() - freed):
+            block, prior_m = f'anchor/{slots[name].number}', self.offset_sd(name, sds_m[name])
+            explained = max(prior_m**2 - state.sd(block)[0] ** 2, (0.2 * prior_m) ** 2, 1e-12)
+            worst = max(worst, (abs(state.value(block)[0]) / math.sqrt(explained), name, prior_m))
+        if name := worst[1]:
+            state.memory['freed'] = freed | {name}
+            self.reopen(state, name, 10 * worst[2])
 
     def clock(self, state: State, clock: str, first_m: float) -> int:
         """The index of a clock's offset at the state's time, which its drift follows."""

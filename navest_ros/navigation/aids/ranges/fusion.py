@@ -47,6 +47,7 @@ class RangeFusion:
                 note(state, sample.t, NAME, Outcome.WAITING, sample.target)
                 links[key] = link._replace(sample=sample)
                 state.memory['vague_t'] = state.t
+                state.log_weight -= _TEMPER * math.log(3 * seen.bend_m)  # no evidence for it
                 continue
             path = seen.multipath
             multipath_m = 0.0 if path is None else seen.jacobian[0, path] * state.mean[path]
@@ -55,6 +56,8 @@ class RangeFusion:
             if self._restart_clock(state, link, seen.residual) or self._reopen_offset(state, link):
                 links[key] = Link(sample, sd_m, clear_t=sample.t)
         self._teach(state)
+        if len({link.sample.target for link in recent(state) if link.clear_t > state.t - 2}) > 2:
+            state.memory['placed_t'] = state.t
 
     def _update(self, state: State, sample: Range, link: Link, seen: Linearised) -> Verdict:
         factor_key = f'range_noise/{radio_of(sample)}'

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, TypeAlias
 
+from navest_ros.navigation.aids.ranges.errors import clutter_of, radio_of
 from navest_ros.navigation.state import State
 from navest_ros.radio.blocked_paths import Verdict
 from navest_ros.samples import Range
@@ -61,3 +62,11 @@ def key_of(sample: Range) -> tuple[str, str, str]:
 def recent(state: State) -> list[Link]:
     links: Links = state.memory.get('links', {})
     return [link for link in links.values() if state.t - link.sample.t < RECENT_S]
+
+
+def cluttered(state: State, links: list[Link]) -> bool:
+    """Whether walls usually add more than its sigma to any of these ranges."""
+    return any(
+        clutter_of(state, radio_of(link.sample)).excess_m(link.sample.range_m) > link.sd_m
+        for link in links
+    )

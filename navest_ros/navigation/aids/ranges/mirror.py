@@ -63,6 +63,8 @@ class Mirror:
             if placed or (anchors.radios > self.axes and not flat):
                 leader.memory.pop('side_unknown', None)
             return states
+        for state in states:
+            self._bound_height(state, anchors, links)
         if self.side_given(anchors):
             return [
                 self._reflected(state, anchors)
@@ -76,13 +78,29 @@ class Mirror:
         elif leader.memory.get('side_unknown'):
             across = [s for s in states if anchors.height_m(s.mean[POSITION]) * height_m < 0]
             if not across:
-                across = [self._reflected(leader, anchors)]
+                across = [self._reflected(state, anchors) for state in states[:16]]
                 states = states + across
             odds = -_LESSER_SIDE if height_m > 0 and anchors.level else _LESSER_SIDE
             lift = odds + _total([s for s in states if s not in across]) - _total(across)
             for state in across:
                 state.log_weight += lift
         return states
+
+    def _bound_height(self, state: State, anchors: Spread, links: list[Link]) -> None:
+        """In the plane a range has no slope by height, so an EKF lets that sigma grow for ever.
+        Yet a height h would add h² / 2d to each range, so ranges that agree do bound it."""
+        agreeing = [link for link in links if not link.misses and link.clear_t > state.t - 1]
+        if len(agreeing) < 2 or 'ranged_t' not in state.memory:
+            return
+        distance_m = max(math.dist(state.mean[POSITION], anchors.centre_m), anchors.width_m)
+        bound = 2 * distance_m * min(link.sd_m for link in agreeing)
+        jacobian = np.zeros((1, len(state.mean)))
+        jacobian[0, POSITION] = anchors.normal
+        if (variance := (jacobian @ state.covariance @ jacobian.T).item()) > 1.1 * bound:
+            noise = np.array([[bound * variance / (variance - bound)]])
+            height_m = anchors.height_m(state.mean[POSITION])
+            state.update(np.array([-height_m]), jacobian, noise, False)
+            state.hold()
 
     def _reflected(self, state: State, anchors: Spread) -> State:
         twin, normal = state.copy(), anchors.normal

@@ -10,7 +10,7 @@ from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.navigation import alignment
 from navest_ros.navigation.aids.base import stated_or
 from navest_ros.navigation.aids.ranges.errors import clutter_of, radio_of
-from navest_ros.navigation.aids.ranges.links import RECENT_S, Link, key_of, recent
+from navest_ros.navigation.aids.ranges.links import RECENT_S, Link, cluttered, key_of, recent
 from navest_ros.navigation.aids.ranges.mirror import Mirror, placed_by_others
 from navest_ros.navigation.aids.ranges.site import Site
 from navest_ros.navigation.motion.base import Motion, Place
@@ -21,12 +21,20 @@ from navest_ros.settings import Settings
 
 _MOST_MODES = 4  # each may yet split into eight headings
 _SPEED_M_S = 1.0  # at which a range grows stale
-_SPEED_SD_M_S = 1.5  # of a body among anchors that has no motion sensor
+_SPEED_SD_M_S = 1.5  # of a body among anchors, until it is known
 _SEARCH_EVERY_S = 0.5
 _LOST_AFTER_S = 1.0
 _ROUTINE_S = 2.0  # among walls a wrong place fits nearly as well, so the search never ends
 _RIVAL_COST, _RIVAL_LOG_WEIGHT = 2.0, -3.0
+_MARGIN, _OUTSIDE_RATE = 0.04, 0.3  # of the site's length; of the cost, at each search
+_COMPASS = np.array(
+    [[math.cos(k * math.tau / 16), math.sin(k * math.tau / 16)] for k in range(16)]
+).T
 _NEAR = 3.0  # sigmas
+
+
+def _vague(state: State) -> bool:
+    return state.memory.get('vague_t', -math.inf) > state.memory.get('ranged_t', -math.inf) + 0.5
 
 
 def _near(state: State, mode: Mode) -> bool:
@@ -60,7 +68,7 @@ class Search:
         """Call before fusing. The usual first speed would lose the place before the next range."""
         if state.memory.pop('found', False):
             state.memory['side_unknown'] = True
-        unknown = self._motion.table is None and state.sd('velocity')[0] > 10 * _SPEED_SD_M_S
+        unknown = 'links' not in state.memory and state.sd('velocity')[0] > 3 * _SPEED_SD_M_S
         if unknown and not placed_by_others(state):
             state.reset('velocity', 0.0, self._speed_sd())
 
@@ -73,26 +81,22 @@ class Search:
             return states
         for state in states:
             state.memory['searched_t'] = leader.t
-        vague = (
-            leader.memory.get('vague_t', -math.inf) > leader.memory.get('ranged_t', -math.inf) + 1
-        )
-        off = [k for k in links if k.misses > 1 and leader.t - k.clear_t > _LOST_AFTER_S]
-        cluttered = any(
-            clutter_of(leader, radio_of(k.sample)).excess_m(k.sample.range_m) > k.sd_m
-            for k in links
-        )
-        routine = (
-            cluttered and leader.t - leader.memory.get('doubted_place_t', -math.inf) > _ROUTINE_S
-        )
-        if routine:
+        if walls := cluttered(leader, links):
+            for state in states:
+                state.log_weight -= _OUTSIDE_RATE * self._outside(state, state.mean[POSITION])
+        vague = [state for state in states if _vague(state)]
+        off = sum(k.misses > 1 and leader.t - k.clear_t > _LOST_AFTER_S for k in links)
+        lost = 2 * off >= len(links)
+        routine = leader.t - leader.memory.get('doubted_place_t', -math.inf) > _ROUTINE_S
+        if vague or lost or (routine and walls):
             for state in states:
                 state.memory['doubted_place_t'] = leader.t
-        if vague or routine or 2 * len(off) >= len(links):
             ranges = self._ranges([link.sample for link in links], leader.t, leader.frame, leader)
             if ranges is not None and vague:
-                return self._narrow(states, ranges)
-            if ranges is not None and len(states) <= _MOST_MODES:
-                states = self._recover(states, ranges)
+                states = [s for s in states if s not in vague] + self._narrow(vague, ranges)
+                states.sort(key=lambda state: -state.log_weight)
+            elif ranges is not None and len(states) <= _MOST_MODES:
+                states = states + self._elsewhere(states, ranges, lost)
         return self.mirror.rivals(states, links)
 
     def _narrow(self, states: list[State], ranges: Ranges) -> list[State]:
@@ -113,10 +117,11 @@ class Search:
         sources = states if len(modes) == 1 else states[:8]
         return [self._moved(s, mode, modes[0].cost - mode.cost) for s in sources for mode in modes]
 
-    def _recover(self, states: list[State], ranges: Ranges) -> list[State]:
+    def _elsewhere(self, states: list[State], ranges: Ranges, lost: bool) -> list[State]:
         """Any other place that fits the ranges about as well becomes a rival."""
         leader, located = states[0], locate(ranges, self.axes)
         here = cost(ranges, leader.mean[None, POSITION])[0]
+        here += self._outside(leader, leader.mean[POSITION])
         modes = [
             mode
             for mode in self._modes(ranges, located)
@@ -129,10 +134,22 @@ class Search:
             for mode in modes
         ]
         for rival in rivals:
-            if self._motion.table:
+            if lost and self._motion.table:
                 self._motion.shake(rival, _SPEED_SD_M_S)
                 alignment.doubt_heading(rival)
-        return states + rivals
+        return rivals
+
+    def _outside(self, state: State, position_m: Array) -> float:
+        """The cost of being beyond the anchors that have been heard.
+
+        Walls make ranges long, and so favour a false place outside the building. Anchors are put
+        up to cover the area in use, which is the only evidence against that.
+        """
+        names = {target for _, target, _ in state.memory.get('links', ())}
+        anchors_m = np.array([self._site.position_m(name, state.frame) for name in names])
+        reach_m = anchors_m[:, :2] @ _COMPASS
+        beyond_m = max((position_m[:2] @ _COMPASS - reach_m.max(axis=0)).max(), 0.0)
+        return min(0.5 * (beyond_m / (_MARGIN * np.ptp(reach_m, axis=0).max() + 1.0)) ** 2, 5.0)
 
     def _moved(self, state: State, mode: Mode, log_weight: float) -> State:
         moved = state.copy()
@@ -141,9 +158,10 @@ class Search:
             moved.reset('velocity', 0.0, self._speed_sd())
         moved.log_weight += log_weight
         moved.memory['side_unknown'] = True
+        moved.memory.pop('vague_t', None)
         moved.memory['links'] = {
             key: Link(link.sample, link.sd_m, clear_t=state.t)
-            for key, link in state.memory['links'].items()
+            for key, link in state.memory.get('links', {}).items()
         }
         return moved
 
