@@ -62,9 +62,8 @@ class RangeModel:
             0.0 if tag is None else clutter_of(state, radio_of(sample)).excess_m(sample.range_m)
         )
         predicted_m, unmodelled, bend_m = excess_m, (_EXCESS_WHITE * excess_m) ** 2, 0.0
-        multipath_m = multipath_size(state, radio_of(sample)) * math.hypot(
-            sd_m, _EXCESS_SLOW * excess_m
-        )
+        size = multipath_size(state, radio_of(sample))
+        multipath_m = math.hypot(size * sd_m, max(size, 0.5) * _EXCESS_SLOW * excess_m)
         for (name, sign), slot, path in zip(ends, slots, paths, strict=True):
             distance_m, row, own_bend_m = _distance(
                 tag_m, self._at(state, name), by_state, state.covariance
