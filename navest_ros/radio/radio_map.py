@@ -7,11 +7,11 @@ from navest_ros.estimation import Kriging
 from navest_ros.radio.survey import PLACE_M, Places, groups
 
 _REACH_M = 3.0  # of the grid, beyond the places
-_STRETCH = np.array([1.0, 1.0, 5.0])  # a floor changes a signal as much as 20 m along one do
+_STRETCH = np.array([1.0, 1.0, 2.5])  # a floor changes a signal as much as 10 m along one do
 # Of a radio's level as a field. Fitting them for each radio would take minutes.
 _MEAN_DBM, _SD_DB, _LENGTH_M = -92.0, 12.0, 20.0
 _PLACE_VARIANCE_DB2, _SCAN_VARIANCE_DB2 = 14.0, 29.0
-_NEIGHBOURS, _BLUR_M, _FALL = 12, 3.0, 1.5
+_NEIGHBOURS, _BLUR_M, _FALL = 24, 5.0, 1.5
 _LEAST_SHARE = 0.01
 _MOST_PLACES = 600  # of one radio, since kriging takes the cube of this
 
