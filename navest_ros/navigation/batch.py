@@ -148,7 +148,6 @@ class _Run:
             self._heading_known_t = state.t
         if not self._learnt or state.t - self._learnt[-1][0] >= 1:
             self._learnt.append((state.t, self._navigator._learnt(state)))
-            self._navigator._health.wander.add(*self._learnt[-1])
         if self._smoother is not None:
             self._smoother.collect(bank)
         else:

@@ -13,7 +13,6 @@ from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.gate import standing_of
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.results import Finding, Learnt, Outcome, Record, Status
-from navest_ros.navigation.wander import Wander
 from navest_ros.settings import Settings
 
 _ENOUGH = 50  # samples before their statistics are judged
@@ -61,7 +60,6 @@ class Health:
         self._settings, self._motion, self._aids = settings, motion, aids
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
         self._gaps: list[tuple[float, float]] = []
-        self.wander = Wander()
         self.repeated_share = 0.0  # of the IMU's samples
         self.whole_run = False  # judge all records alike, not the recent ones
         self.on_records: Callable[[list[Record]], None] | None = None
@@ -107,9 +105,6 @@ class Health:
                 'magnetometer or a heading.'
             )
             findings.append(Finding('warning', 'heading', text))
-        if state is not None:
-            self.wander.add(state.t, learnt)
-            findings += self.wander.findings(-math.inf if self.whole_run else now_t - 120)
         counts = {name: dict(tally.counts) for name, tally in self._tallies.items() if tally.counts}
         return Status(phase, waiting_for, list(dict.fromkeys(findings)), counts, learnt)
 

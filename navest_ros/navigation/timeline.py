@@ -28,7 +28,6 @@ class _Epoch(NamedTuple):
     after_t: float
     before: Bank
     arrived: list[Sample]
-    records: list[Record]
 
 
 class Timeline:
@@ -41,9 +40,10 @@ class Timeline:
         self.on_motion: Callable[[Array], None] | None = None
         self._history_s, self._on_records = history_s, on_records
         self._paced = bank.motion.table is not None
+        self._pruned_t = -math.inf
         self._history: deque[_Epoch] = deque()
         self._waiting: list[Sample] = []
-        self._reported: set[tuple[float, str, str]] = set()  # of epochs to be run again
+        self._reported: set[tuple[float, str, str]] = set()  # so that a rerun counts nothing twice
         # States keep views of this buffer, so rows in it are never changed.
         self._buffer = np.empty((0, len(bank.motion.columns)))
         self._times = np.empty(0)
@@ -107,16 +107,21 @@ class Timeline:
             before = self.bank.copy() if self._history_s else None
             records = self.bank.step(t, samples, first, arrived)
             if before is not None:
-                self._history.append(_Epoch(self.t, before, arrived, records))
+                self._history.append(_Epoch(self.t, before, arrived))
                 while len(self._history) > 1 and self._history[1].after_t < t - self._history_s:
                     self._history.popleft()
             self.t = t
-            if self._reported:
-                records = [r for r in records if (r.t, r.aid, r.source) not in self._reported]
-            self._on_records(records)
+            self._on_records(self._unreported(records) if self._history_s else records)
             if self.on_epoch is not None and self.bank.states:
                 self.on_epoch(self.bank)
-        self._reported.clear()
+
+    def _unreported(self, records: list[Record]) -> list[Record]:
+        fresh = [r for r in records if (r.t, r.aid, r.source) not in self._reported]
+        self._reported.update((r.t, r.aid, r.source) for r in fresh)
+        if self.t > self._pruned_t + self._history_s + 5:
+            self._reported = {key for key in self._reported if key[0] > self._pruned_t}
+            self._pruned_t = self.t
+        return fresh
 
     def _next_end(self) -> tuple[float, Array, int] | None:
         """The next epoch's end, the motion samples up to it, and where among them it begins."""
@@ -145,5 +150,4 @@ class Timeline:
                 epoch.before.frame = self.bank.frame
             self.bank, self.t = epoch.before, epoch.after_t
             self._waiting[:0] = epoch.arrived
-            self._reported.update((r.t, r.aid, r.source) for r in epoch.records)
         return True

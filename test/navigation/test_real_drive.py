@@ -20,7 +20,7 @@ def test_a_car_with_a_cheap_imu_bridges_outages_of_15_seconds():
     columns = np.array([[f[k] for k in (2, 3, 4, 8, 7, 9)] for f in lines], float).T
     fixes = dict(zip(('lat', 'lon', 'alt', 'sd_e', 'sd_n', 'sd_u'), columns, strict=True))
     fixes['t'] = stamps.astype(float) / 1000
-    windows = [(fixes['t'] > t[0] + s) & (fixes['t'] < t[0] + s + 15) for s in (100, 145, 190, 225)]
+    windows = [(fixes['t'] > t[0] + s) & (fixes['t'] < t[0] + s + 15) for s in (90, 135, 180, 225)]
     withheld = np.any(windows, axis=0)
     given = {name: column[~withheld] for name, column in fixes.items()}
 

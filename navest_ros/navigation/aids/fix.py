@@ -21,7 +21,9 @@ from navest_ros.samples import Fix
 
 _SMALLEST_SD_M = 0.005
 _WHITE_BOUNDS = (0.2, 10.0)
-_LEAST_SLOW_SHARE, _MOST_SLOW_SHARE, _SLOW_LEARNING_S = 0.3, 10.0, 30.0
+_LEAST_SLOW_SHARE, _SLOW_LEARNING_S = 0.3, 30.0
+# Level errors get less room, or they would excuse the drift of dead reckoning.
+_MOST_SLOW_SHARE = np.array([1.5, 1.5, 10.0])
 # With no height in the fixes, the first one is held this loosely so that the INS stays bounded.
 _NO_HEIGHT_SD_M = 30.0
 

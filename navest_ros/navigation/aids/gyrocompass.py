@@ -21,7 +21,7 @@ _SHORTEST_S, _LONGEST_S = 5.0, 600.0
 # The error of the parabola's bend, for a scatter of 1 about it and a length of 1. It is about 75
 # where gyro noise is the cause, and far less where vibration is.
 _BEND_BY_SCATTER = 50.0
-_WORST_SD_RAD = math.radians(14)
+_GOOD_SD_RAD, _WORST_SD_RAD = math.radians(2), math.radians(14)
 # No rest can show the bias about east. Gyros that fit the other two axes are taken to be at least
 # of tactical grade, whatever imu.grade says.
 _UNSEEN_BIAS_RAD_S = math.radians(1) / 3600
@@ -41,7 +41,6 @@ class _Watch(NamedTuple):
     angle_rad: Array
     area_rad_s: Array
     moments: Array  # 6 x 6: of 1, t, t²/2 and the three areas
-    sd_rad: float  # of the heading that it last gave
 
 
 class GyrocompassAid(Aid):
@@ -58,25 +57,22 @@ class GyrocompassAid(Aid):
         if not state.memory.get('at_rest') or state.frame is None:
             return
         if watch is None:
-            if not state.has_heading:
+            if not state.has_heading or state.yaw_sd() > _GOOD_SD_RAD:
                 force, zeros = state.memory['activity'][MEAN, :3], np.zeros(3)
                 state.memory['gyrocompass'] = _Watch(
-                    state.t, state.t, force / (force @ force), zeros, zeros, np.zeros((6, 6)),
-                    _WORST_SD_RAD,
-                )  # fmt: skip
-            return
-        if state.has_heading and watch.sd_rad == _WORST_SD_RAD:  # another aid gave it
+                    state.t, state.t, force / (force @ force), zeros, zeros, np.zeros((6, 6))
+                )
             return
         if state.t - watch.start_t > _LONGEST_S:
             return
         watch = _extended(watch, state.samples[state.samples[:, 0] >= watch.t])
         if state.t - watch.start_t > _SHORTEST_S and watch.moments[0, 0] % 10 == 0:
             turn_rad, sd_rad = self._solve(state, watch)
-            if sd_rad < (0.7 if state.has_heading else 1) * watch.sd_rad:
-                state.has_heading = False  # so that the smoother turns the whole rest with it
+            if sd_rad < (0.7 * state.yaw_sd() if state.has_heading else _WORST_SD_RAD):
+                if 'forked' not in state.memory:  # so that the smoother turns all before with it
+                    state.has_heading = False
                 alignment.turn(self.motion, state, turn_rad, sd_rad)
                 note(state, state.t, self.name, Outcome.USED)
-                watch = watch._replace(sd_rad=sd_rad)
         state.memory['gyrocompass'] = watch
 
     def _solve(self, state: State, watch: _Watch) -> tuple[float, float]:

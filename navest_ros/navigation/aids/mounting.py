@@ -33,6 +33,7 @@ _REVERSING_LOG_WEIGHT = -6.0
 # For each epoch in which it stakes nothing: a little more than chance costs a right mounting.
 _UNTESTED_LOG_WEIGHT = -0.06
 _AXLE_SD_M, _GIVEN_AXLE_SD_M = 1.0, 0.05
+_AXLE_WALK_M = 0.01  # per root second: load and grip move the point that does not slip
 # Slip angle and dive for each m/s² of acceleration: tyres and springs give.
 _GIVE_SD_RAD = 0.005
 _MOUNTING_SHOWS_M_S, _AXLE_SHOWS_RAD_S = 0.1, 0.03
@@ -113,7 +114,8 @@ class MountingAid(Aid):
             if axle_sd_m is None:
                 axle_sd_m = _AXLE_SD_M if vehicle.axle is None else _GIVEN_AXLE_SD_M
             state.add('vehicle_angles', np.zeros(2), sd_rad, held=True)
-            state.add('axle', vehicle.axle or np.zeros(3), axle_sd_m, held=True)
+            walk = min(_AXLE_WALK_M, 0.1 * axle_sd_m)
+            state.add('axle', vehicle.axle or np.zeros(3), axle_sd_m, walk=walk, held=True)
             state.add('vehicle_give', np.zeros(2), _GIVE_SD_RAD, held=True)
         state.memory.update(mounting=rotation_base_vehicle, assumption='mounted')
         state.memory.pop('mounting_search', None)

@@ -7,7 +7,7 @@ import numpy as np
 from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.state import State
 
-_SD_M = 0.02
+_SD_M, _SD_M_S = 0.02, 0.1
 
 
 class PlaneAid(Aid):
@@ -22,5 +22,5 @@ class PlaneAid(Aid):
             point = self.motion.point(state, state.t, np.zeros(3))
             if abs(point.position_m[2]) > 0.5:
                 state.widen('position', (0.0, 0.0, 100 * abs(point.position_m[2])))
-            noise = np.array([[_SD_M**2]])
-            state.update(-point.position_m[2:], point.jacobian[2:3], noise, False)
+            residual = -np.array([point.position_m[2], point.velocity_m_s[2]])
+            state.update(residual, point.jacobian[[2, 5]], np.diag([_SD_M**2, _SD_M_S**2]), False)

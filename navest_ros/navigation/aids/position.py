@@ -19,10 +19,11 @@ _STRAIN_LIMIT = 5.0
 
 def patience(standing: Standing) -> float:
     """How long to refuse positions that are off by `standing.jump`."""
-    assert standing.jump is not None and standing.latest is not None
+    assert standing.jump is not None
+    latest = standing.jump if standing.latest is None else standing.latest
     offset_m = float(np.linalg.norm(standing.jump[:3]))
     # If the two came apart by degrees, it was no jump of the source.
-    if standing.strain > _STRAIN_LIMIT / 2 or np.linalg.norm(standing.latest[:3]) > 4 * offset_m:
+    if standing.strain > _STRAIN_LIMIT / 2 or np.linalg.norm(latest[:3]) > 4 * offset_m:
         return _PATIENCE_BOUNDS_S[0]
     coasted_s = standing.refused_t - standing.used_t
     wait_s = min(math.sqrt(2 * offset_m / _HIDDEN_DRIFT_M_S2), _LONGEST_COAST_S) - coasted_s

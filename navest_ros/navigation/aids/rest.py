@@ -17,6 +17,7 @@ from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 
 _STILL_SD_M_S = 0.01
 _SLOWEST_M_S = 0.12  # a steady speed below this, that no sensor shows, may pass for rest
+_SLOWEST_DRIFT_M_S = 0.17  # the same, where only poor positions tell
 _SPEED_MEMORY_S = 8.0
 _DOUBT_S = 30.0  # without rests, after the fixes have contradicted one
 
@@ -101,7 +102,7 @@ class ZeroVelocityAid(Aid):
         if bound_m_s < max(_SLOWEST_M_S, 0.3 * top_m_s):
             return True
         moved_m = math.dist(state.mean[:2], quiet.position_m[:2])
-        return moved_m + state.sd('position')[:2].max() < _SLOWEST_M_S * (state.t - quiet.t)
+        return moved_m + state.sd('position')[:2].max() < _SLOWEST_DRIFT_M_S * (state.t - quiet.t)
 
     def patience(self, state: State, standing: Standing) -> float:
         return 0.5

@@ -6,9 +6,29 @@ import numpy as np
 
 from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.alignment import doubt_heading
+from navest_ros.navigation.results import Finding
 from navest_ros.navigation.state import State
 
-_WATCHED = ('lever_arm', 'time_offset', 'gyro_bias', 'accel_bias')
+# By block: what to say once it has been opened again and again.
+_WATCHED = {
+    'lever_arm': (
+        'The GNSS lever arm wanders, lately by {:.2f} m. Check that antenna and IMU are fixed to '
+        'one rigid body, and their stamps; or measure it and set gnss.lever_arm.'
+    ),
+    'time_offset': (
+        'The time offset does not settle: it lately moved by {:.3f} s. Stamp both sensors from one '
+        'clock that is not being stepped.'
+    ),
+    'gyro_bias': (
+        'The gyro bias does not settle: it lately moved by {:.2g} rad/s. Let the IMU warm up, '
+        'shield it from vibration, or choose a lower imu.grade.'
+    ),
+    'accel_bias': (
+        'The accelerometer bias does not settle: it lately moved by {:.2g} m/s². Run navest '
+        'calibrate, let the IMU warm up, or choose a lower imu.grade.'
+    ),
+}
+_HABIT, _HABIT_S = 3, 120.0  # so many times within so long
 _WINDOW_S = 30.0
 _SIGMAS = 3.5
 _ASTRAY_M = 0.5  # a lever arm moves this far to make up for a wrong heading
@@ -43,6 +63,17 @@ class SettlingAid(Aid):
             if not wild.any():
                 return
             state.widen(name, 2 * moved * wild)
+            times = (*state.memory.get(f'opened/{name}', ()), state.t)[-_HABIT:]
+            state.memory[f'opened/{name}'] = times
+            if len(times) == _HABIT and times[-1] - times[0] < _HABIT_S:
+                state.memory[f'unsettled/{name}'] = float(moved.max())
             if name == 'lever_arm' and moved.max() > _ASTRAY_M:
                 doubt_heading(state)
         state.memory[key] = state.t, value, state.sd(name) ** 2
+
+    def findings(self, state: State) -> list[Finding]:
+        return [
+            Finding('warning', name, text.format(moved))
+            for name, text in _WATCHED.items()
+            if (moved := state.memory.get(f'unsettled/{name}')) is not None
+        ]
