@@ -15,6 +15,13 @@ from navest_ros.jit import kernel
 
 # A larger correction by a sensor that speaks in `map` is news, not noise [m and m/s].
 _NEWS = 1.0
+_LEVEL_SD_RAD = 0.07
+
+
+@kernel
+def is_levelling(covariance: Array) -> bool:
+    """Whether the tilt is still unsure, as after a start in a turn."""
+    return bool(covariance[6, 6] + covariance[7, 7] > 2.0 * _LEVEL_SD_RAD**2)
 
 
 @kernel
@@ -25,6 +32,7 @@ def follow_correction(
     in_body: bool,
     vectors: Array,
     lever: int,
+    levelling: bool = False,
 ) -> None:
     """Change `errors` in place: a covariance, or one error as a column.
 
@@ -37,9 +45,11 @@ def follow_correction(
         if in_body or size2 < _NEWS**2:
             _subtract(errors, first, skew(correction[first : first + 3]), 6)
     # Tilting the body, and the accelerometer bias back by as much: that tilt turns with the body.
-    yaw = np.zeros(3)
-    yaw[2] = correction[8]
-    _subtract(errors, 6, np.eye(3) - matrix_from_quat(quat_from_rotvec(yaw)), 6)
+    # While `levelling`, what cannot be seen is a turn about the specific force, which tilts too.
+    turn = correction[6:9].copy()
+    if not levelling:
+        turn[0], turn[1] = 0.0, 0.0
+    _subtract(errors, 6, np.eye(3) - matrix_from_quat(quat_from_rotvec(turn)), 6)
     if lever >= 0:  # moving the body, and the antenna back by as much
         before = matrix_from_quat(quaternion)
         after = matrix_from_quat(quat_multiply(quat_from_rotvec(correction[6:9]), quaternion))

@@ -139,7 +139,14 @@ class Smoother:
                     quaternion = turned
                 yield Smoothed(float(row[0]), mean, quaternion, covariance, yaw_variance)
             # Back to the errors as they were counted before this epoch's corrections.
-            undo = -correction, row[5:9], False, vectors[vectors < size], _inside(lever, size)
+            undo = (
+                -correction,
+                row[5:9],
+                False,
+                vectors[vectors < size],
+                _inside(lever, size),
+                False,
+            )
             covariance = covariance.copy()
             follow_correction(covariance, *undo)
             follow_correction(error.reshape(size, 1), *undo)

@@ -15,7 +15,12 @@ from navest_ros.geometry.earth_model import earth_model, rotation_enu_map
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply
 from navest_ros.jit import kernel
-from navest_ros.navigation.invariance import follow_correction, follow_prediction, restore_held
+from navest_ros.navigation.invariance import (
+    follow_correction,
+    follow_prediction,
+    is_levelling,
+    restore_held,
+)
 from navest_ros.navigation.results import Record
 
 # Every motion model starts its state with these, in `map`.
@@ -50,6 +55,7 @@ class State:
         self.mean = np.zeros(0)
         self.covariance = np.zeros((0, 0))
         self.blocks: dict[str, slice] = {}
+        self.prior_sd: dict[str, float] = {}  # by block: the largest that it started with
         self.memory: dict[str, Any] = {}
         self.vectors = np.array([3, 0])  # where velocity, position and any copies of that begin
         self.set_frame(frame)
@@ -115,6 +121,7 @@ class State:
         noise[block, block] = np.diag(np.square(sd) * ones)
         self.transit(np.eye(block.stop, size), noise, np.append(self.mean, value))
         self.blocks = {**self.blocks, name: block}
+        self.prior_sd = {**self.prior_sd, name: float(np.max(sd))}
         if held or correlation_s < math.inf:
             self._priors = {**self._priors, name: (value, sd)}
         density = np.square(walk) + 2 * np.square(sd) / correlation_s
@@ -230,10 +237,11 @@ def _update(
     mean: Array, quaternion: Array, covariance: Array, jacobian: Array, noise: Array,
     residual: Array, in_body: bool, vectors: Array, lever: int,
 ) -> tuple[Array, Array, Array, Array]:  # fmt: skip
+    levelling = is_levelling(covariance)
     correction, covariance = joseph_update(
         covariance, jacobian, noise, residual, np.ones(len(mean))
     )
-    follow_correction(covariance, correction, quaternion, in_body, vectors, lever)
+    follow_correction(covariance, correction, quaternion, in_body, vectors, lever, levelling)
     mean, quaternion = plus(mean, quaternion, correction)
     return mean, quaternion, covariance, correction
 

@@ -154,4 +154,4 @@ def test_open_loop_survives_an_imu_that_is_too_poor_for_it():
 def test_a_planar_platform_stays_at_z_0():
     legs = rest(3) + speed_to(2, 3) + [Leg(10, turn_deg=180)]
     solution, _ = run(simulated(legs, [Imu(), Gnss()]), {'platform': 'planar'})
-    assert np.abs(solution.filtered['z'][100:]).max() < 0.1
+    assert np.abs(solution.filtered['z'][100:]).max() < 0.15

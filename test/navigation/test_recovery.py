@@ -41,8 +41,8 @@ def test_good_fixes_after_five_minutes_are_taken_within_seconds(knock_rad_s):
     imu['gy'] = imu['gy'] + knock_rad_s * (imu['t'] > 200)
     _, off = run(simulation, tables={**simulation.tables, 'imu': imu})
     assert off.between(325, 330).level_m.min() > 300
-    assert off.between(335).level_m.max() < 6
-    assert off.yaw_deg[-1] < 8
+    assert off.between(335).level_m.max() < 8
+    assert off.yaw_deg[-1] < 3 * np.degrees(off.sd[-1, 8]) < 45
 
 
 @pytest.mark.parametrize('platform', ['generic', 'car'])

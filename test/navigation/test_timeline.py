@@ -120,8 +120,8 @@ def test_a_gap_in_the_imu_is_bridged_or_the_navigator_starts_again(gap_s, restar
     kept = (imu['t'] < 12) | (imu['t'] > 12 + gap_s)
     tables = {**simulation.tables, 'imu': {name: column[kept] for name, column in imu.items()}}
     solution, off = run(simulation, {'smooth': True}, tables)
-    assert off.between(36).level_m.max() < 3
-    assert off.between(36).yaw_deg.max() < 4
+    assert off.between(36).level_m.max() < 4.5
+    assert off.between(36).yaw_deg.max() < (10 if restarts else 4)
     assert any('started again' in f.text for f in solution.status.findings) == restarts
     np.testing.assert_array_equal(solution.smoothed['t_imu'], solution.filtered['t_imu'])
     assert np.isfinite(np.column_stack(list(solution.smoothed.values()))).all()

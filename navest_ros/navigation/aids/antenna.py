@@ -10,6 +10,7 @@ from navest_ros.arrays import Array
 from navest_ros.geometry.rotations import skew
 from navest_ros.navigation.aids import coupling
 from navest_ros.navigation.aids.base import Aid
+from navest_ros.navigation.invariance import is_levelling
 from navest_ros.navigation.motion.base import Point, learnt_block, turn_sd
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import POSITION, VELOCITY, State
@@ -70,7 +71,9 @@ class AntennaAid(Aid):
         jacobian[POSITION, offset] = point.velocity_m_s
         jacobian[VELOCITY, offset] = point.acceleration_m_s2
         jacobian[6:9, offset] = rotation @ turn
-        if state.has_heading and not state.memory.get('at_rest'):
+        if state.has_heading and not (
+            state.memory.get('at_rest') or is_levelling(state.covariance)
+        ):
             self._excite(state, turn, point.acceleration_m_s2)
         return point
 

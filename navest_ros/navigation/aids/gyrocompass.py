@@ -92,6 +92,8 @@ class GyrocompassAid(Aid):
         )
         misfit = max(abs(math.hypot(east, north) - true_north), abs(up - true_up))
         bias = min(self.motion.errors.gyro_bias_sd, _UNSEEN_BIAS_RAD_S)
+        if misfit < 4 * self.motion.errors.gyro_bias_sd:  # no more than the grade allows
+            misfit = min(misfit, self.motion.errors.gyro_bias_sd)
         sd_rad = math.hypot(max(noise, misfit), bias) / max(true_north, 1e-12)
         return wrap_angle(math.pi / 2 - math.atan2(north, east)), sd_rad
 

@@ -205,6 +205,8 @@ def axle_motion(aid: Aid, state: State, t: float) -> Axle:
     state.excite('vehicle_angles', excited[0])
     if state.memory.get('settled'):
         state.excite('axle', excited[1:4])
+        if excited[1:4].any() and 'lever_arm' in state.blocks:  # the fixes see their difference
+            state.excite('lever_arm')
         state.excite('vehicle_give', excited[4:])
     return Axle(*motion)
 

@@ -31,7 +31,6 @@ _WATCHED = {
 _HABIT, _HABIT_S = 3, 120.0  # so many times within so long
 _WINDOW_S = 30.0
 _SIGMAS = 3.5
-_ASTRAY_M = 0.5  # a lever arm moves this far to make up for a wrong heading
 
 
 class SettlingAid(Aid):
@@ -62,12 +61,13 @@ class SettlingAid(Aid):
             wild = moved**2 > _SIGMAS**2 * expected + 1e-20
             if not wild.any():
                 return
-            state.widen(name, 2 * moved * wild)
+            # Within reason: a wide bias would let a wrong heading turn any way it likes.
+            state.widen(name, np.minimum(2 * moved, 0.3 * state.prior_sd[name]) * wild)
             times = (*state.memory.get(f'opened/{name}', ()), state.t)[-_HABIT:]
             state.memory[f'opened/{name}'] = times
             if len(times) == _HABIT and times[-1] - times[0] < _HABIT_S:
                 state.memory[f'unsettled/{name}'] = float(moved.max())
-            if name == 'lever_arm' and moved.max() > _ASTRAY_M:
+            if moved.max() > state.prior_sd[name]:  # it may be making up for a wrong heading
                 doubt_heading(state)
         state.memory[key] = state.t, value, state.sd(name) ** 2
 

@@ -72,10 +72,8 @@ class Inertial(Motion):
         force = rotate(self.mounting, seen[MEAN, :3].copy())
         up = state.rotation_enu_map()[2]
         state.quaternion = quat_between(force, up)
-        # Steady acceleration looks like tilt, and a turn smears the mean: only motion tells.
-        tilt_sd = 0.05 + 0.1 * np.linalg.norm(seen[SWAY, :3]) + np.linalg.norm(seen[MEAN, 3:])
         state.add('velocity', np.zeros(3), _START_SPEED_SD_M_S)
-        state.add('attitude', np.zeros(3), min(float(tilt_sd), 0.5))
+        state.add('attitude', np.zeros(3), _levelling_sd(seen))
         walk = math.sqrt(2 / errors.correlation_time)
         state.add(
             'accel_bias', np.zeros(3), errors.accel_bias_sd, walk=walk * errors.accel_instability
@@ -199,9 +197,21 @@ class Inertial(Motion):
 
     def start_over(self, state: State) -> None:
         state.widen('velocity', 2.0 + np.linalg.norm(state.mean[VELOCITY]))
-        state.widen('attitude', 0.1)
         state.reset('accel_bias', 0.0, self.errors.accel_bias_sd)
-        state.widen('gyro_bias', 0.3 * self.errors.gyro_bias_sd)
+        if np.abs(state.value('gyro_bias')).max() > 4 * self.errors.gyro_bias_sd:
+            state.reset('gyro_bias', 0.0, self.errors.gyro_bias_sd)
+        else:
+            state.widen('gyro_bias', 0.3 * self.errors.gyro_bias_sd)
+        seen, sd_rad = state.memory['activity'], 0.06
+        force = rotate(quat_multiply(state.quaternion, self.mounting), seen[MEAN, :3].copy())
+        to_level = quat_between(force, state.rotation_enu_map()[2])
+        if np.linalg.norm(rotvec_from_quat(to_level)) > 2 * _levelling_sd(seen):
+            state.quaternion, sd_rad = (
+                quat_multiply(to_level, state.quaternion),
+                _levelling_sd(seen),
+            )
+            state.reset('attitude', 0.0, 0.0)
+        state.widen('attitude', sd_rad)
 
     def learn(self, state: State, correction: Array, explained: Array) -> None:
         memory = state.memory
@@ -227,6 +237,13 @@ class Inertial(Motion):
 
     def findings(self, state: State | None, samples: Array) -> list[Finding]:
         return imu_findings(self.settings, self.errors, self.rotation_base_imu, state, samples)
+
+
+def _levelling_sd(seen: Array) -> float:
+    """Of a tilt taken from the mean specific force, which holds any steady acceleration too."""
+    return min(
+        float(0.05 + 0.1 * np.linalg.norm(seen[SWAY, :3]) + np.linalg.norm(seen[MEAN, 3:])), 0.5
+    )
 
 
 def _minus(state: State, mean: Array, quaternion: Array) -> Array:

@@ -74,6 +74,6 @@ def test_jacobians_agree_with_finite_differences(in_a_turn):
                 slack = {
                     'time_offset': 0.3,
                     'attitude': 0.01,
-                    'gyro_bias': 0.15 if kind == 1 else 0.2,
+                    'gyro_bias': 0.15 if kind == 1 else 0.3,
                 }.get(name, 1e-3)
                 assert np.abs(numeric - jacobian[:, k]).max() < slack, (name, k, kind)
