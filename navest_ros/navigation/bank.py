@@ -16,7 +16,7 @@ from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import quat_inverse, quat_multiply, rotvec_from_quat
 from navest_ros.navigation import alignment
 from navest_ros.navigation.aids.base import Aid
-from navest_ros.navigation.motion.base import Motion
+from navest_ros.navigation.motion.base import Motion, has_left
 from navest_ros.navigation.results import Record
 from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, State
 from navest_ros.samples import Sample, Start
@@ -143,16 +143,19 @@ class Bank:
 
     def _fold(self) -> None:
         """After a stir that told nothing, go back to one state with no heading."""
-        if len(self.states) < alignment.HEADINGS or self.heading_known:
+        if len(self.states) < 2 or self.heading_known:
             return
-        state = min(self.states, key=lambda state: 'assumption' in state.memory)
-        undecided = self.states[alignment.HEADINGS - 1].log_weight > _DROP_LOG_WEIGHT / 2
-        if undecided and all(
-            other.memory.get('at_rest') and math.dist(state.mean[:3], other.mean[:3]) < 1
-            for other in self.states
-        ):
+        leader = self.states[0]
+        resting = [state for state in self.states if state.memory.get('at_rest')]
+        if leader not in resting or not leader.has_heading or 'had_heading' in leader.memory:
+            return
+        near_m = 1 + 2 * leader.sd('position')[:2].max()  # rivals at other places must stay
+        alike = all(math.dist(state.mean[:3], leader.mean[:3]) < near_m for state in self.states)
+        if alike and not has_left(leader):
+            state = min(resting, key=lambda state: 'assumption' in state.memory)
             state.has_heading, state.log_weight = False, 0.0
-            state.memory.pop('forked', None)
+            for key in ('forked', 'mounting', 'assumption', 'reversing_left'):
+                state.memory.pop(key, None)
             self.states = [state]
 
     def _note_heading(self) -> None:

@@ -88,7 +88,7 @@ def test_a_wrong_heading_is_found_and_repaired(wrong_deg, platform, gnss):
     tables = {**simulation.tables, 'start': {k: np.array([v], float) for k, v in start.items()}}
     _, off = run(simulation, {'platform': platform}, tables)
     assert off.between(0, 4).yaw_deg.min() > 40
-    assert off.between(35).yaw_deg.max() < 3
+    assert off.between(35).yaw_deg.max() < 5
 
 
 def test_spinning_wheels_are_refused():

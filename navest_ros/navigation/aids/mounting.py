@@ -20,7 +20,7 @@ from navest_ros.geometry.rotations import (
 )
 from navest_ros.jit import kernel
 from navest_ros.navigation.aids.base import Aid
-from navest_ros.navigation.motion.base import learnt_block, turn_sd
+from navest_ros.navigation.motion.base import has_left, learnt_block, turn_sd
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import VELOCITY, State
 
@@ -29,7 +29,8 @@ _UPRIGHT_RAD = math.radians(25)
 # The odds against a base_link that is upright and yet does not point along the vehicle. They
 # decide only while the motion cannot, as at a steady speed on a straight road.
 _ASKEW_LOG_WEIGHT = -6.0
-_REVERSING_LOG_WEIGHT = -6.0
+# Against backing, in log odds: for each epoch at 1 m/s, and in all.
+_REVERSING_COST, _MOST_REVERSING_COST = 0.2, 16.0
 # For each epoch in which it stakes nothing: a little more than chance costs a right mounting.
 _UNTESTED_LOG_WEIGHT = -0.06
 _AXLE_SD_M, _GIVEN_AXLE_SD_M = 1.0, 0.05
@@ -79,7 +80,7 @@ class MountingAid(Aid):
             return [state]
         as_declared = state.copy()
         self._adopt(as_declared, np.eye(3), _COARSE_SD_RAD)
-        as_declared.memory['direction_open'] = True
+        as_declared.memory['reversing_left'] = _MOST_REVERSING_COST
         state.log_weight += _ASKEW_LOG_WEIGHT
         return [as_declared, state]
 
@@ -89,7 +90,7 @@ class MountingAid(Aid):
             return
         if 'mounting' in state.memory:
             self._prefer_forwards(state)
-        elif vehicle.rotation_deg is not None and 'vehicle_angles' not in state.blocks:
+        elif vehicle.rotation_deg is not None and 'mounting_dropped' not in state.memory:
             given = matrix_from_rpy(np.radians(vehicle.rotation_deg))
             self._adopt(state, given, math.radians(vehicle.rotation_sd_deg))
         elif not state.memory.get('at_rest'):
@@ -98,12 +99,13 @@ class MountingAid(Aid):
 
     def _prefer_forwards(self, state: State) -> None:
         """At a steady speed, nothing else tells driving on from backing the opposite way."""
-        if state.memory.get('direction_open'):
+        left = state.memory.get('reversing_left', 0.0)
+        if left > 0 and 'wheel' not in state.memory and not state.memory.get('at_rest'):
             speed_m_s = state.mean[VELOCITY] @ matrix_from_quat(state.quaternion)[:, 0]
-            if abs(speed_m_s) > 0.1 + 2 * state.sd('velocity')[:2].max():
-                state.memory['direction_open'] = False
-                if speed_m_s < 0 and 'wheel' not in state.memory:
-                    state.log_weight += _REVERSING_LOG_WEIGHT
+            if speed_m_s < -0.05 and has_left(state):  # before that, its sign may be noise
+                cost = min(left, _REVERSING_COST * max(-speed_m_s, 0.5))
+                state.log_weight -= cost
+                state.memory['reversing_left'] = left - cost
 
     def _adopt(self, state: State, rotation_base_vehicle: Array, sd_rad: float) -> None:
         vehicle = self.settings.vehicle
@@ -189,6 +191,7 @@ class MountingAid(Aid):
 def drop_mounting(state: State) -> None:
     """The vehicle aids have been refused for long: look for the mounting again."""
     del state.memory['mounting'], state.memory['assumption']
+    state.memory['mounting_dropped'] = True
 
 
 def axle_motion(aid: Aid, state: State, t: float) -> Axle:
@@ -202,7 +205,9 @@ def axle_motion(aid: Aid, state: State, t: float) -> Axle:
         'wheel' in state.memory, turning,
     )  # fmt: skip
     # Angles are learnt from the first metre: a coarse mounting cannot wait for a settled heading.
-    state.excite('vehicle_angles', excited[0])
+    speed_sd_m_s = math.sqrt(max(state.covariance[3, 3], state.covariance[4, 4]))
+    rolling = abs(motion[0][0]) > 3 * speed_sd_m_s or has_left(state)
+    state.excite('vehicle_angles', excited[0] and rolling)
     if state.memory.get('settled'):
         state.excite('axle', excited[1:4])
         if excited[1:4].any() and 'lever_arm' in state.blocks:  # the fixes see their difference

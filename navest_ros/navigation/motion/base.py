@@ -131,6 +131,16 @@ def learnt_block(state: State, name: str, unit: str) -> dict[str, Learnt]:
     return {name: Learnt(tuple(state.value(name).tolist()), tuple(state.sd(name).tolist()), unit)}
 
 
+def has_left(state: State) -> bool:
+    """Whether it is clearly away from where it stood, or first was, with no heading."""
+    sd_m = math.sqrt(max(state.covariance[0, 0], state.covariance[1, 1]))
+    stood_m, stood_sd_m = state.memory.get('stood', (None, math.inf))
+    if not state.has_heading and (state.memory.get('at_rest') or sd_m < 0.5 * stood_sd_m):
+        state.memory['stood'] = state.mean[:2], sd_m
+        return False
+    return stood_m is None or math.dist(state.mean[:2], stood_m) > 0.3 + 3 * max(sd_m, stood_sd_m)
+
+
 def turn_sd(state: State) -> float:
     """Twice what the gyro bias may still add to a turn rate."""
     block = state.blocks.get('gyro_bias') or state.blocks.get('turn_bias')

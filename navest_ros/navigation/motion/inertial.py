@@ -23,7 +23,7 @@ from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, VIBRATION, activity
 from navest_ros.inertial.grades import imu_errors
 from navest_ros.inertial.strapdown import GYRO_BIAS, GYRO_SCALE, SIZE, TRACK_QUATERNION, TRACK_TURN
 from navest_ros.navigation.motion import imu_noise
-from navest_ros.navigation.motion.base import Motion, Point, carry_to_point, learnt_block
+from navest_ros.navigation.motion.base import Motion, Point, carry_to_point, has_left, learnt_block
 from navest_ros.navigation.motion.imu_health import imu_findings
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State, plus
@@ -166,13 +166,15 @@ class Inertial(Motion):
         return Point(position, velocity, acceleration, rotation, turn, jacobian)
 
     def moving(self, state: State) -> bool:
+        left = has_left(state) and 'stood' in state.memory
         if state.memory.get('at_rest'):
             return False
         # Without delay: a gentle start may be the only acceleration that a slow robot offers.
         if state.memory['quiet_since'] == math.inf or state.memory.get('rest_ended_t') == state.t:
             return True
-        sd_m_s = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace() / 3)
-        return bool(np.linalg.norm(state.mean[VELOCITY]) > 0.1 + 3 * sd_m_s)
+        sd = np.sqrt(state.covariance.diagonal()[:6])
+        fast = math.hypot(*state.mean[3:5]) > 0.1 + 3 * sd[3:5].max()
+        return bool(fast or left)
 
     def turn_variance(self, state: State) -> float:
         period_s = (state.t - state.samples[0, 0]) / max(len(state.samples) - 1, 1)
