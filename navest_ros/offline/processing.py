@@ -10,6 +10,7 @@ from navest_ros.offline.attitude import has_imu, run_ahrs
 from navest_ros.offline.navigating import can_navigate, run_navigator
 from navest_ros.offline.result_folder import SUMMARY, replacing_results
 from navest_ros.offline.summary import Summary, as_json, describe_inputs, write_summary
+from navest_ros.offline.team import is_team, run_team
 from navest_ros.offline.wifi import locate_scans
 from navest_ros.recordings import Recording, check_recording, read_recording
 from navest_ros.settings import Settings
@@ -28,6 +29,7 @@ class Estimator:
 
 # The first that suits a recording is chosen.
 ESTIMATORS = (
+    Estimator('team', is_team, run_team),
     Estimator('navigator', can_navigate, run_navigator),
     Estimator('ahrs', has_imu, run_ahrs),
 )

@@ -20,6 +20,7 @@ from navest_ros.settings.receiver import ReceiverSettings
 from navest_ros.settings.ros import PlaybackSettings, RosSettings
 from navest_ros.settings.schema import setting
 from navest_ros.settings.simulation import SimulationSettings
+from navest_ros.settings.team import TeamSettings
 from navest_ros.settings.tight import TightSettings
 from navest_ros.settings.wifi import WifiSettings
 
@@ -86,6 +87,14 @@ class Settings:
     )
     learn_noise: bool = setting(True, 'Learn noise factors from the innovations.')
     smooth: bool = setting(True, 'Offline, also run the backward pass that gives smoothed.csv.')
+    fusion: str = setting(
+        'centralized',
+        'Of a team. centralized: one joint covariance; distributed: robots exchange messages.',
+        choices=('centralized', 'distributed'),
+    )
+    link_loss: float = setting(
+        0.0, 'Share of the messages that an offline distributed run drops.', low=0, high=1
+    )
 
     # One group a line.
     imu: ImuSettings = ImuSettings()
@@ -95,6 +104,7 @@ class Settings:
     ranging: RangingSettings = RangingSettings()
     uwb: UwbSettings = UwbSettings()
     wifi: WifiSettings = WifiSettings()
+    team: TeamSettings = TeamSettings()
     mag: MagSettings = MagSettings()
     vehicle: VehicleSettings = VehicleSettings()
     odom: OdomSettings = OdomSettings()

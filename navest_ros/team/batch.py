@@ -1,0 +1,141 @@
+"""A team over a whole recording, in order of time: no result depends on later data."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from navest_ros.errors import NavestError
+from navest_ros.navigation import Solution
+from navest_ros.navigation.results import Finding, Outcome
+from navest_ros.settings import Settings
+from navest_ros.team.centralized import Centre
+from navest_ros.team.member import Member
+from navest_ros.team.network import Network
+from navest_ros.team.playing import Player
+from navest_ros.team.roster import Robot, Sighted, shared_origin, sort_ranges
+from navest_ros.team.shape import find_shape
+
+_PLACING = {'start', 'fix', 'satellites', 'pose', 'ranges', 'radio_position'}
+_DOUBTFUL_SHARE, _ENOUGH = 0.3, 10
+
+
+@dataclass
+class TeamSolution:
+    fusion: str  # 'centralized', 'distributed' or 'shape'
+    solutions: dict[str, Solution]  # of the robots that started
+    links: dict[tuple[str, str], Counter[Outcome]]  # sightings either way, by pair
+    findings: list[Finding]
+    messages: dict[str, int] = field(default_factory=dict)  # 'sent' and 'lost'
+
+
+def navigate_team(
+    robots: Mapping[str, Robot], settings: Settings | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> TeamSolution:  # fmt: skip
+    """Filter the robots' tables together. `settings` choose the fusion and the origin."""
+    settings, progress = settings or Settings(), progress or (lambda _: None)
+    robots, sightings, invalid = sort_ranges(robots)
+    findings = [
+        Finding('warning', name, f"{count} of {name}'s ranges to robots were left out as "
+                'repeated, not positive, differences, or to itself. Check its driver.')
+        for name, count in invalid.items() if count
+    ]  # fmt: skip
+    if not any(_is_placed(robot) for robot in robots.values()):
+        solutions, links, own = find_shape(list(robots), sightings, settings, progress)
+        return TeamSolution('shape', solutions, links, findings + own + _doubts(links))
+
+    players = _players(robots, sightings, settings, findings)
+    members = [player.member for player in players.values()]
+    distributed = settings.fusion == 'distributed'
+    team = Network(members, settings.link_loss) if distributed else Centre(members)
+    play(players, sightings, team, progress)
+    result = TeamSolution(settings.fusion, {}, _links(members), findings)
+    for name, player in players.items():
+        try:
+            result.solutions[name] = player.finish()
+        except NavestError as error:
+            advice = '' if _is_placed(robots[name]) else ' In a team, give it a start.csv.'
+            findings.append(Finding('error', name, f'{name}: {error}{advice}'))
+    if not result.solutions:
+        raise NavestError(findings[-1].text)
+    findings += _doubts(result.links)
+    if isinstance(team, Network):
+        result.messages = {'sent': team.sent, 'lost': team.lost}
+        findings += [
+            Finding('warning', peer, f'{name} refused {count} messages of {peer}: {fault}.')
+            for name, agent in team.agents.items()
+            for peer, faults in agent.faults.items()
+            for fault, count in faults.items()
+        ]
+    return result
+
+
+def play(
+    players: Mapping[str, Player], sightings: Sequence[Sighted], team: Centre | Network,
+    progress: Callable[[float], None],
+) -> None:  # fmt: skip
+    due: dict[float, list[str]] = defaultdict(list)
+    for name, player in players.items():
+        for t in player.epochs:
+            due[t].append(name)
+    coming = deque(sightings)
+    for count, t in enumerate(sorted(due)):
+        while coming and coming[0].seen.t <= t:
+            team.sight(*coming.popleft())
+        for name in due[t]:
+            players[name].step(t)
+            team.follow(name)
+        team.exchange(t)
+        for name in due[t]:
+            players[name].note()
+        if count % 100 == 0:
+            progress(0.9 * count / len(due))
+
+
+def _is_placed(robot: Robot) -> bool:
+    tables = robot.tables.keys() - (() if 'anchors' in robot.tables else {'ranges'})
+    return bool(tables & _PLACING)
+
+
+def _players(
+    robots: Mapping[str, Robot], sightings: Sequence[Sighted], settings: Settings,
+    findings: list[Finding],
+) -> dict[str, Player]:  # fmt: skip
+    if settings.start is not None:
+        raise NavestError('setting start would put all robots in one place: give each a start.csv.')
+    origin = settings.origin or shared_origin(robots)
+    if origin is None and any('satellites' in robot.tables for robot in robots.values()):
+        raise NavestError('a team with only raw GNSS needs one map for all: set origin.')
+    if origin and not settings.origin and any('start' in r.tables for r in robots.values()):
+        text = f'Starts are taken to be in a map at {origin}. If they are not, set origin.'
+        findings.append(Finding('warning', 'origin', text))
+    ticks = np.array([sighted.seen.t for sighted in sightings])
+    return {
+        name: Player(name, Robot(robot.tables, replace(robot.settings, origin=origin)), ticks)
+        for name, robot in robots.items()
+    }
+
+
+def _links(members: Iterable[Member]) -> dict[tuple[str, str], Counter[Outcome]]:
+    links: dict[tuple[str, str], Counter[Outcome]] = defaultdict(Counter)
+    for member in members:
+        for peer, outcomes in member.outcomes.items():
+            links[min(member.name, peer), max(member.name, peer)] += outcomes
+    return dict(sorted(links.items()))
+
+
+def _doubts(links: Mapping[tuple[str, str], Counter[Outcome]]) -> list[Finding]:
+    kinds = {
+        (Outcome.REFUSED, Outcome.WEAKENED): 'disagree with their estimates. Check their starts, '
+        'tag ids and clocks, and for a wall between them.',
+        (Outcome.WAITING, Outcome.LATE): 'were not used: one of the two had not started, was '
+        'unsure of its heading or place, or could not be reached.',
+    }
+    return [
+        Finding('warning', 'team', f'{count} of {counts.total()} ranges between {a} and {b} {text}')
+        for (a, b), counts in links.items()
+        for outcomes, text in kinds.items()
+        if (count := sum(counts[o] for o in outcomes)) > _DOUBTFUL_SHARE * counts.total() + _ENOUGH
+    ]

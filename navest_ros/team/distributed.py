@@ -1,0 +1,226 @@
+"""One robot's side of distributed fusion: it knows other robots only by their messages.
+
+The robot that has sightings makes an offer, and repeats it until it is answered. Each answered
+offer is one round of the pair, so both always know which of their factors belong together.
+"""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.navigation.results import Outcome
+from navest_ros.team import pairwise
+from navest_ros.team.intersection import intersect
+from navest_ros.team.member import REACH_S, Member
+from navest_ros.team.messages import (
+    MOST_SIGHTINGS,
+    VERSION,
+    Malformed,
+    Message,
+    end_blocks,
+    sighting_blocks,
+)
+from navest_ros.team.sightings import Sighting
+from navest_ros.team.trail import Trail, TrailedState
+
+_REPEAT_S, _SLOW_REPEAT_S = 0.09, 1.0  # the latter once the sightings are too old to be of use
+_AHEAD_S = 0.25  # an offer this far ahead of the robot waits for it
+
+
+@dataclass
+class _Offered:
+    message: Message
+    sightings: list[Sighting]
+    since: Trail
+    sent_t: float = -math.inf
+
+
+@dataclass
+class _Link:
+    peer_life: int = 0
+    round: int = 0
+    # The cross covariance is this times the transpose of the peer's. None: nothing is shared.
+    factor: Array | None = None
+    waiting: list[Sighting] = field(default_factory=list)
+    offered: _Offered | None = None
+    answer: Message | None = None  # of this round, in case the offer comes again
+    early: Message | None = None
+
+
+class Agent:
+    def __init__(self, member: Member) -> None:
+        self.member = member
+        self.faults: dict[str, Counter[str]] = defaultdict(Counter)  # of messages, by peer
+        self._method = member.settings.team.method
+        self._links: dict[str, _Link] = defaultdict(_Link)
+        self._life = member.life
+
+    def sight(self, target: str, seen: Sighting) -> None:
+        waiting = self._links[target].waiting
+        waiting.append(seen)
+        if len(waiting) > MOST_SIGHTINGS:
+            self.member.outcomes[target][Outcome.WAITING] += 1
+            del waiting[0]
+
+    def send(self) -> list[Message]:
+        """Call after each step of the robot."""
+        if (state := self._current()) is None:
+            return []
+        messages = []
+        for peer, link in list(self._links.items()):
+            if link.early is not None:
+                early, link.early = link.early, None
+                messages += self.receive(early)
+                link = self._links[peer]
+            if link.offered is None and link.waiting:
+                self._offer(state, peer, link)
+            if offered := link.offered:
+                fresh = state.t - offered.sightings[-1].t < REACH_S
+                if state.t - offered.sent_t >= (_REPEAT_S if fresh else _SLOW_REPEAT_S):
+                    offered.sent_t = state.t
+                    messages.append(offered.message)
+        return messages
+
+    def receive(self, message: Message) -> list[Message]:
+        """Take any message, and return those to send in reply. A bad one is counted in `faults`."""
+        if message.receiver != self.member.name or (state := self._current()) is None:
+            return []
+        try:
+            if message.version != VERSION:
+                raise Malformed(f'it is of version {message.version}, not {VERSION}')
+            if message.method != self._method:
+                raise Malformed('it is of another team.method')
+            if message.kind not in ('offer', 'answer') or min(message.life, message.round) < 1:
+                raise Malformed('its header makes no sense')
+            return self._receive(state, message)
+        except Malformed as fault:
+            self.faults[message.sender][str(fault)] += 1
+            return []
+
+    def _current(self) -> TrailedState | None:
+        """The robot's state, with every link brought up to it."""
+        if (state := self.member.state()) is None:
+            return None
+        trail = state.take_trail()
+        if self._life != self.member.life:
+            self._life = self.member.life
+            for peer, link in self._links.items():
+                self._links[peer] = _Link(waiting=link.waiting)
+        for link in self._links.values():
+            if link.factor is not None:
+                link.factor = trail.transition @ link.factor
+            if link.offered is not None:
+                link.offered.since = link.offered.since.then(trail)
+        return state
+
+    def _message(self, kind: str, peer: str, number: int, blocks: dict[str, Array]) -> Message:
+        lives = self._life, self._links[peer].peer_life
+        return Message(kind, self._method, self.member.name, peer, *lives, number, (), blocks)
+
+    def _offer(self, state: TrailedState, peer: str, link: _Link) -> None:
+        member = self.member
+        due = [seen for seen in link.waiting if seen.t <= state.t]
+        link.waiting = [seen for seen in link.waiting if seen.t > state.t]
+        sightings = [member.prepare(state, seen) for seen in due if state.t - seen.t < REACH_S]
+        member.outcomes[peer][Outcome.WAITING] += len(due) - len(sightings)
+        if not sightings:
+            return
+        self._current()
+        ends = [member.observing(state, seen) for seen in sightings]
+        blocks = sighting_blocks(sightings) | end_blocks(ends, state.covariance)
+        if link.factor is not None:
+            blocks['factor'] = link.factor
+        message = self._message('offer', peer, link.round + 1, blocks)
+        tags = tuple(seen.target for seen in sightings)
+        link.offered = _Offered(
+            replace(message, tags=tags), sightings, Trail.empty(len(state.mean))
+        )
+
+    def _receive(self, state: TrailedState, message: Message) -> list[Message]:
+        peer, link = message.sender, self._links[message.sender]
+        if message.life < link.peer_life:
+            return []
+        if link.peer_life and message.life > link.peer_life:  # it has restarted
+            link = self._links[peer] = _Link(waiting=link.waiting)
+        link.peer_life = message.life
+        if message.peer_life not in (0, self._life):  # tell it that this one has
+            return [self._message('answer', peer, 1, {})] if message.kind == 'offer' else []
+        if message.kind == 'answer':
+            if link.offered and message.round == link.round + 1 and message.blocks:
+                self._close(state, link, message)
+            return []
+        if link.offered and message.round == link.round + 2:  # the answer was lost
+            self._close(state, link, None)
+        if message.round == link.round and link.answer is not None:
+            return [link.answer]
+        # Of two offers that cross, that of the first name stands.
+        if message.round != link.round + 1 or (link.offered and self.member.name < peer):
+            return []
+        return self._answer(state, link, message)
+
+    def _answer(self, state: TrailedState, link: _Link, offer: Message) -> list[Message]:
+        member, covariance, sightings = self.member, offer.covariance(), offer.sightings()
+        ends = offer.ends(len(sightings), len(covariance))
+        if not sightings:
+            raise Malformed('it offers nothing')
+        if 0 < (ahead_s := sightings[-1].t - state.t) < _AHEAD_S:
+            link.early = offer
+            return []
+        if ahead_s > 0:
+            self.faults[offer.sender]['its clock is ahead'] += 1
+        pairs = [(s, e) for s, e in zip(sightings, ends, strict=True) if _in_reach(state, s)]
+        usable = [(s, end, member.end(state, s.t, s.target)) for s, end in pairs]
+        if self._method == 'pairwise':
+            shared = np.zeros((len(state.mean), len(covariance)))
+            if link.factor is not None:
+                shared = (
+                    link.factor @ offer.block('factor', len(covariance), link.factor.shape[1]).T
+                )
+            factor, blocks, outcomes = pairwise.as_target(state, covariance, shared, usable)
+            self._current()
+            link.factor = factor
+        else:
+            own = [member.end(state, min(s.t, state.t), s.target) for s in sightings]
+            reached = np.array([[float(_in_reach(state, s))] for s in sightings])
+            blocks = end_blocks(own, state.covariance) | {'reached': reached}
+            outcomes = [
+                intersect(state, s, member.end(state, s.t, s.target), end, covariance, False)
+                for s, end in pairs
+            ]
+        member.outcomes[offer.sender].update(outcomes)
+        member.vouch(state, outcomes)
+        member.outcomes[offer.sender][Outcome.LATE] += len(sightings) - len(usable)
+        if link.offered:  # the peer will never take it, so its sightings go into the next
+            link.waiting[:0], link.offered = link.offered.sightings, None
+        link.round = offer.round
+        link.answer = self._message('answer', offer.sender, link.round, blocks)
+        return [link.answer]
+
+    def _close(self, state: TrailedState, link: _Link, answer: Message | None) -> None:
+        """End the round of this robot's offer. The peer has, even if its answer is unusable."""
+        offered = link.offered
+        assert offered is not None
+        link.round, link.offered, link.answer = link.round + 1, None, None
+        if self._method == 'pairwise':
+            link.factor = offered.since.transition
+            if answer is not None:
+                gains = answer.block('gains', len(offered.since.pull))
+                residuals = answer.block('residuals', gains.shape[1], 1)[:, 0]
+                factor = pairwise.as_observer(state, offered.since, gains, residuals)
+                self._current()
+                link.factor = factor
+                self.member.vouch(state, [Outcome.USED] * len(residuals))
+        elif answer is not None:
+            count, covariance = len(offered.sightings), answer.covariance()
+            ends, reached = answer.ends(count, len(covariance)), answer.block('reached', count, 1)
+            for seen, end, known in zip(offered.sightings, ends, reached[:, 0], strict=True):
+                if known and _in_reach(state, seen):
+                    own = self.member.observing(state, self.member.prepare(state, seen))
+                    self.member.vouch(state, [intersect(state, seen, own, end, covariance, True)])
+
+
+def _in_reach(state: TrailedState, seen: Sighting) -> bool:
+    return 0 <= state.t - seen.t <= REACH_S

@@ -1,0 +1,41 @@
+"""Distributed fusion in one process: the agents, and a network that loses some of their words."""
+
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from navest_ros.team.distributed import Agent
+from navest_ros.team.member import Member
+from navest_ros.team.messages import Message
+from navest_ros.team.sightings import Sighting
+
+
+class Network:
+    """It is driven as a `Centre` is. Losses are seeded, so that a run can be repeated."""
+
+    def __init__(self, members: Iterable[Member], loss: float) -> None:
+        self.agents = {member.name: Agent(member) for member in members}
+        self.sent = self.lost = 0
+        self._loss, self._random = loss, np.random.default_rng(0)
+        self._stepped: list[str] = []
+
+    def sight(self, observer: str, target: str, seen: Sighting) -> None:
+        self.agents[observer].sight(target, seen)
+
+    def follow(self, name: str) -> None:
+        self._stepped.append(name)
+
+    def exchange(self, t: float) -> None:
+        stepped, self._stepped = self._stepped, []
+        for name in stepped:
+            under_way = deque(self.agents[name].send())
+            while under_way:
+                for message in self.carry(under_way.popleft()):
+                    under_way += self.agents[message.receiver].receive(message)
+
+    def carry(self, message: Message) -> list[Message]:
+        """What arrives when this is sent."""
+        lost = self._random.random() < self._loss
+        self.sent, self.lost = self.sent + 1, self.lost + lost
+        return [] if lost else [message]

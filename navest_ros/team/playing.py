@@ -1,0 +1,93 @@
+"""One robot's tables, given to its navigator an epoch at a time."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.navigation import Solution
+from navest_ros.navigation.aids import AIDS, coupling
+from navest_ros.navigation.batch import _choose_motion, _matrix, _Run
+from navest_ros.navigation.motion import MOTIONS
+from navest_ros.navigation.motion.inertial import Inertial
+from navest_ros.navigation.timeline import EPOCH_S
+from navest_ros.samples import SAMPLES_OF_ROW
+from navest_ros.tables import length, rows
+from navest_ros.team.member import Member
+from navest_ros.team.roster import Robot
+
+
+class Player:
+    """`ticks` are the times at which a robot with no motion sensor is wanted."""
+
+    def __init__(self, name: str, robot: Robot, ticks: Array) -> None:
+        tables, settings = robot
+        self._inputs = inputs = {
+            key: tables[key] for key in ('imu', *SAMPLES_OF_ROW) if length(tables.get(key, {}))
+        }
+        settings = replace(settings, motion=_choose_motion(inputs, settings))
+        coupling.check(settings.coupling, inputs)
+        self.member = member = Member(name, settings)
+        self._run = _Run(member)
+        member._timeline.on_epoch = None  # the result is noted only after the team has spoken
+        for table in dict.fromkeys(table for kind in AIDS for table in kind.described_by):
+            for row in rows(tables.get(table, {})):
+                member.add_row(table, row)
+
+        pace = member.motion_table
+        aiding = [(key, row) for key in inputs.keys() - {'imu', pace} for row in rows(inputs[key])]
+        aiding = [(key, row) for key, row in aiding if math.isfinite(row['t'])]
+        self._aiding = deque(sorted(aiding, key=lambda item: (item[1]['t'], item[0])))
+        self._lead_s = max(-settings.gnss.time_offset, 0.0) if pace else 0.0
+        self._motion: dict[str, Array] = {}  # the rows still to come; a gyro's go first
+        if pace == 'odom' and 'imu' in inputs:
+            self._motion['imu'] = _matrix(inputs['imu'], Inertial.columns)
+        if pace:
+            self._motion[pace] = _matrix(inputs[pace], MOTIONS[settings.motion].columns)
+        self._stamps = {key: matrix[:, 0].copy() for key, matrix in self._motion.items()}
+        self._done = dict.fromkeys(self._motion, 0)
+        own = [row['t'] for _, row in aiding]
+        self.epochs = _epochs(self._stamps[pace] if pace else np.union1d(ticks, own))
+        self._noted_t = -math.inf
+
+    def step(self, t: float) -> None:
+        member = self.member
+        while self._aiding and self._aiding[0][1]['t'] <= t + self._lead_s:
+            member.add_row(*self._aiding.popleft())
+        if not self._motion:
+            member.tick(t)
+        elif len(self._motion) == 1:
+            self._move(str(member.motion_table), t)
+        else:  # each odometry sample takes the gyro's up to its own stamp
+            stamps = self._stamps['odom']
+            for until_t in stamps[self._done['odom'] : stamps.searchsorted(t, 'right')]:
+                self._move('imu', until_t)
+                self._move('odom', until_t)
+
+    def _move(self, table: str, t: float) -> None:
+        first = self._done[table]
+        self._done[table] = int(self._stamps[table].searchsorted(t, 'right'))
+        if self._done[table] > first:
+            self.member.add_motion(table, self._motion[table][first : self._done[table]])
+
+    def note(self) -> None:
+        bank = self.member._timeline.bank
+        if bank.states and self.member.t > self._noted_t:
+            self._noted_t = self.member.t
+            self._run._add_epoch(bank)
+
+    def finish(self) -> Solution:
+        """NavestError if the robot never started."""
+        return self._run.finish(self._inputs)
+
+
+def _epochs(stamps: Array) -> list[float]:
+    """The stamps at which a `Timeline` ends its epochs, and the last."""
+    stamps, ends, index = stamps[np.isfinite(stamps)], [], 0
+    while index < len(stamps):
+        ends.append(t := float(stamps[index]))
+        grid_t = (math.floor(t / EPOCH_S + 0.02) + 0.99) * EPOCH_S
+        index = max(int(stamps.searchsorted(grid_t)), index + 1)
+    return sorted({*ends, *stamps[-1:].tolist()})
