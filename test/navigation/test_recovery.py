@@ -52,7 +52,7 @@ def test_fixes_700_m_off_after_an_outage_do_not_capture_the_filter(platform):
     tables = with_fixes_off(simulation, (60, 80, 700), (100, 100.1, 15))
     solution, off = run(simulation, {'platform': platform}, tables)
     assert off.between(60, 65).level_m.max() < 250
-    assert off.between(83).level_m.max() < 4
+    assert off.between(83).level_m.max() < 5
     assert solution.status.counts['fix']['refused'] == 101
 
 

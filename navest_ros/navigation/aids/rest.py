@@ -18,6 +18,7 @@ from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 _STILL_SD_M_S = 0.01
 _SLOWEST_M_S = 0.12  # a steady speed below this, that no sensor shows, may pass for rest
 _SLOWEST_DRIFT_M_S = 0.17  # the same, where only poor positions tell
+_LARGEST_BIAS_RAD_S = 0.1
 _SPEED_MEMORY_S = 8.0
 _DOUBT_S = 30.0  # without rests, after the fixes have contradicted one
 
@@ -96,8 +97,9 @@ class ZeroVelocityAid(Aid):
         sd_m_s = state.sd('velocity')
         if ((state.mean[VELOCITY] / np.hypot(sd_m_s, 2 * _STILL_SD_M_S)) ** 2).sum() > 12:
             return False
-        if not any(key.startswith('standing/') for key in memory) and state.t - quiet.t > 1:
-            return True  # started by hand, and no sensor has a word on the motion
+        aided = any(key.startswith(('standing/', 'placed_t', 'ranged_t')) for key in memory)
+        if not aided and state.t - quiet.t > 1:  # started by hand; no sensor tells of the motion
+            return bool(np.abs(quiet.level[3:]).max() < _LARGEST_BIAS_RAD_S)
         bound_m_s = math.hypot(*state.mean[3:5]) + 2 * sd_m_s[:2].max()
         if bound_m_s < max(_SLOWEST_M_S, 0.3 * top_m_s):
             return True
