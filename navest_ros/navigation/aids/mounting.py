@@ -101,7 +101,7 @@ class MountingAid(Aid):
         """At a steady speed, nothing else tells driving on from backing the opposite way."""
         left = state.memory.get('reversing_left', 0.0)
         if left > 0 and 'wheel' not in state.memory and not state.memory.get('at_rest'):
-            speed_m_s = state.mean[VELOCITY] @ matrix_from_quat(state.quaternion)[:, 0]
+            speed_m_s = float(state.mean[VELOCITY] @ matrix_from_quat(state.quaternion)[:, 0])
             if speed_m_s < -0.05 and has_left(state):  # before that, its sign may be noise
                 cost = min(left, _REVERSING_COST * max(-speed_m_s, 0.5))
                 state.log_weight -= cost
