@@ -1,4 +1,4 @@
-"""Real recordings outside the scoreboard, all on default settings."""
+"""Real recordings with no independent truth, all on default settings."""
 
 import numpy as np
 import pytest
