@@ -97,7 +97,7 @@ class ZeroVelocityAid(Aid):
         sd_m_s = state.sd('velocity')
         if ((state.mean[VELOCITY] / np.hypot(sd_m_s, 2 * _STILL_SD_M_S)) ** 2).sum() > 12:
             return False
-        aided = any(key.startswith(('standing/', 'placed_t', 'ranged_t')) for key in memory)
+        aided = any(key.startswith('standing/') for key in memory)
         if not aided and state.t - quiet.t > 1:  # started by hand; no sensor tells of the motion
             return bool(np.abs(quiet.level[3:]).max() < _LARGEST_BIAS_RAD_S)
         bound_m_s = math.hypot(*state.mean[3:5]) + 2 * sd_m_s[:2].max()
