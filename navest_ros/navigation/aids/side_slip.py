@@ -16,7 +16,6 @@ _PERSISTENCE = 3.0
 _START_SD_M_S = 0.05
 _SD_BOUNDS_M_S = (0.01, 0.5)
 _SKID_M = 0.05  # the centre of a turn wanders by this; a skid-steered one by more, which is learnt
-_BY_SPEED = 0.0
 
 
 class SideSlipAid(Aid):
@@ -36,7 +35,7 @@ class SideSlipAid(Aid):
         if along @ state.covariance @ along > (1 + 0.3 * speed_m_s) ** 2:
             return  # with the speed unknown, a wrong heading would not show in the Jacobian
         then_t, size2 = state.memory.get('slip', (t, np.full(2, _START_SD_M_S**2)))
-        variance = _PERSISTENCE**2 * size2 + (_BY_SPEED * speed_m_s) ** 2
+        variance = _PERSISTENCE**2 * size2
         variance[0] += (_PERSISTENCE * _SKID_M * axle.turn_rad_s[2]) ** 2
         residual = -axle.velocity_m_s[1:]
         seen = Observation(t, residual, axle.jacobian[1:], np.diag(variance), in_body=True)
