@@ -1,6 +1,7 @@
 """`navest simulate`."""
 
 import shlex
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -11,39 +12,57 @@ from navest_ros.recordings import write_table
 from navest_ros.settings import load_settings
 from navest_ros.settings.schema import changed
 from navest_ros.settings.storage import save_settings
-from navest_ros.simulation import SCENARIOS, simulate
+from navest_ros.simulation import SCENARIOS, TEAM_SCENARIOS, simulate, simulate_team
 from navest_ros.tables import TABLES
 
 _SETTINGS_FILE = 'simulation.yaml'
-_LIST = '\n'.join(f'{name:11} {summary}' for name, summary in SCENARIOS.items())
+_ALL = SCENARIOS | TEAM_SCENARIOS
+_LIST = '\n'.join(f'{name:11} {summary}' for name, summary in _ALL.items())
 
 
 @click.command(epilog=f'\b\nScenarios:\n{_LIST}')
 @click.argument('scenario')
+@click.option('--robots', type=int, default=5, show_default=True, help='The size of a team.')
 @options.out
 @options.config
 @options.assignments
-def command(scenario: str, out: Path, config: Path | None, assignments: tuple[str, ...]) -> None:
+def command(
+    scenario: str, robots: int, out: Path, config: Path | None, assignments: tuple[str, ...]
+) -> None:
     """Write a simulated recording, with truth. The simulation.* settings shape it."""
-    earlier = _earlier_tables(out)
-    simulation = simulate(scenario, load_settings(config, assignments))
+    if scenario not in _ALL:
+        raise NavestError(f'there is no scenario {scenario!r}: choose from {", ".join(_ALL)}.')
+    earlier, settings = _earlier_tables(out), load_settings(config, assignments)
+    if scenario in TEAM_SCENARIOS:
+        team = simulate_team(scenario, settings, robots)
+        parts, settings, names = team.members, team.settings, f'{robots} robots'
+    else:
+        parts = {'': simulate(scenario, settings)}
+        settings, names = parts[''].settings, ', '.join(parts[''].tables)
     title = f'The settings of this simulated recording (scenario {scenario}).'
-    save_settings(out / _SETTINGS_FILE, changed(simulation.settings), title)
-    for name, table in simulation.tables.items():
-        write_table(out / f'{name}.csv', table)
-    for path in earlier:
-        if path.stem not in simulation.tables:
-            path.unlink()  # it would be read as part of this recording
+    save_settings(out / _SETTINGS_FILE, changed(settings), title)
+    tables = {
+        out / folder / f'{name}.csv': table
+        for folder, part in parts.items()
+        for name, table in part.tables.items()
+    }
+    for path, table in tables.items():
+        write_table(path, table)
+    for path in set(earlier) - tables.keys():
+        path.unlink()  # it would be read as part of this recording
+        with suppress(OSError):
+            path.parent.rmdir()  # of a robot that is gone
     process = ['process', out, '--config', out / _SETTINGS_FILE, '--out', out / 'results']
-    names = ', '.join(simulation.tables)
-    click.echo(f'Wrote {simulation.trajectory.duration_s:g} s of {names} to {out}.')
+    duration_s = next(iter(parts.values())).trajectory.duration_s
+    click.echo(f'Wrote {duration_s:g} s of {names} to {out}.')
     click.echo(f'Next: navest {shlex.join(map(str, process))}')
 
 
 def _earlier_tables(out: Path) -> list[Path]:
     """The tables of an earlier simulation there. A real recording is never replaced."""
     try:
-        paths = [path for name in TABLES if (path := out / f'{name}.csv').exists()]
+        folders = [out, *out.glob('robot[0-9]*')]
+        paths = [path for at in folders for name in TABLES if (path := at / f'{name}.csv').exists()]
     except OSError as error:
         raise NavestError(f'cannot use {out}: {error.strerror}. Choose another folder.') from None
     if paths and not (out / _SETTINGS_FILE).exists():

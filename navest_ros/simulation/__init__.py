@@ -15,10 +15,12 @@ from navest_ros.simulation.sensors import (
     Odometer,
     PoseSource,
 )
+from navest_ros.simulation.teams import TEAM_SCENARIOS, TeamSimulation, simulate_team
 from navest_ros.simulation.trajectory import Trajectory
 
 __all__ = [
     'SCENARIOS',
+    'TEAM_SCENARIOS',
     'Barometer',
     'DualAntenna',
     'Gnss',
@@ -30,6 +32,7 @@ __all__ = [
     'RawGnss',
     'Simulation',
     'Street',
+    'TeamSimulation',
     'Trajectory',
     'Uwb',
     'Wifi',
@@ -40,6 +43,7 @@ __all__ = [
     'rest',
     'reverse',
     'simulate',
+    'simulate_team',
     'speed_to',
     'turn',
     'walker',

@@ -16,7 +16,7 @@ from navest_ros.simulation.satellites import RawGnss, Street
 from navest_ros.simulation.sensors import Barometer, Gnss, Magnetometer, Odometer
 from navest_ros.simulation.trajectory import Trajectory
 
-_ORIGIN: Triple = (47.4, 8.5, 450.0)
+ORIGIN: Triple = (47.4, 8.5, 450.0)
 _ZERO: Triple = (0.0, 0.0, 0.0)
 _MAX_SAMPLES = 1e7  # about 8 GB while they are made
 _RTK = Gnss(white_sd_m=0.01, correlated_sd_m=0.01, velocity_sd_m_s=None)
@@ -142,21 +142,17 @@ def simulate(scenario: str, settings: Settings | None = None) -> Simulation:
     legs = [leg for part in plan.route for leg in part]
     lap_s = sum(leg.duration_s for leg in legs)
     duration_s = options.duration or lap_s
-    if duration_s * options.imu_rate > _MAX_SAMPLES:
-        raise NavestError(
-            f'that would be over {_MAX_SAMPLES:,.0f} IMU samples: '
-            'lower simulation.duration or simulation.imu_rate.'
-        )
+    check_size(duration_s, settings)
     laps = math.ceil(duration_s / lap_s)
     trajectory = Trajectory(
         legs * laps,
-        settings.origin or _ORIGIN,
+        settings.origin or ORIGIN,
         yaw_deg=plan.yaw_deg,
         carrier=plan.carrier,
         start_t=options.start_time,
         duration_s=duration_s,
     )
-    imu = _imu(settings)
+    imu = simulated_imu(settings)
     receiver = plan.gnss
     if isinstance(receiver, RawGnss):
         receiver = receiver.repeated(laps, lap_s)
@@ -181,14 +177,28 @@ def simulate(scenario: str, settings: Settings | None = None) -> Simulation:
         else s
         for s in plan.others
     ]
-    if settings.platform == Settings.platform:
-        settings = replace(settings, platform=plan.platform)
-    if options.grade in GRADES and settings.imu.grade == Settings.imu.grade:
-        settings = replace(settings, imu=replace(settings.imu, grade=options.grade))
+    settings = told_of(settings, plan.platform)
     return record(trajectory, [imu, gnss, *others], options.seed, settings, options.imu_rate)
 
 
-def _imu(settings: Settings) -> Imu:
+def check_size(duration_s: float, settings: Settings) -> None:
+    if duration_s * settings.simulation.imu_rate > _MAX_SAMPLES:
+        raise NavestError(
+            f'that would be over {_MAX_SAMPLES:,.0f} IMU samples: '
+            'lower simulation.duration or simulation.imu_rate.'
+        )
+
+
+def told_of(settings: Settings, platform: str) -> Settings:
+    """With the simulated platform and IMU grade, unless the user has chosen others."""
+    if settings.platform == Settings.platform:
+        settings = replace(settings, platform=platform)
+    if settings.simulation.grade in GRADES and settings.imu.grade == Settings.imu.grade:
+        settings = replace(settings, imu=replace(settings.imu, grade=settings.simulation.grade))
+    return settings
+
+
+def simulated_imu(settings: Settings) -> Imu:
     options = settings.simulation
     return Imu(
         imu_errors(settings.imu) if options.grade == 'auto' else GRADES.get(options.grade),
