@@ -18,11 +18,11 @@ from navest_ros.report.page import (
     Section,
     Span,
 )
-from navest_ros.report.run import FUSED, Run
+from navest_ros.report.run import FUSED, Run, longest_step_s, runs_of
 from navest_ros.tables import Table
 
 # In the order of drawing, so that a rare outcome shows over a common one.
-_OUTCOMES: dict[str, int | str] = {
+OUTCOMES: dict[str, int | str] = {
     'waiting': 'muted',
     'used': 'good',
     'weakened': 'warning',
@@ -50,7 +50,7 @@ def aiding_section(run: Run) -> Section:
     if not run.records:
         return Section('Aiding', ['No aid gave a sample: this is dead reckoning alone.'])
     counts = run.solution.status.counts
-    outcomes = [o for o in _OUTCOMES if any(count.get(o) for count in counts.values())]
+    outcomes = [o for o in OUTCOMES if any(count.get(o) for count in counts.values())]
     rows = [
         [aid, *(f'{count.get(o, 0):,}' for o in outcomes)]
         for aid, count in counts.items()
@@ -65,12 +65,10 @@ def aiding_section(run: Run) -> Section:
 def _spans(run: Run, records: Table) -> list[Span]:
     t, spans = run.elapsed_s(records), []
     during = (t >= 0) & (t <= run.duration_s + 60)
-    longest_s = run.longest_step_s(t)
-    for outcome, colour in _OUTCOMES.items():
+    longest_s = longest_step_s(t, run.duration_s)
+    for outcome, colour in OUTCOMES.items():
         times = t[during & (records['outcome'] == outcome)]
-        breaks = np.diff(times, prepend=-np.inf, append=np.inf) > longest_s
-        ends = zip(times[breaks[:-1]], times[breaks[1:]], strict=True)
-        spans += [Span(begin, end, outcome, colour) for begin, end in ends]
+        spans += [Span(*ends, outcome, colour) for ends in runs_of(times, longest_s)]
     return spans
 
 

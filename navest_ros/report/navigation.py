@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from datetime import datetime, timezone
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +14,7 @@ from navest_ros.report.sky import sky_section
 from navest_ros.report.stretches import stretch_section
 from navest_ros.report.track import track_section
 from navest_ros.report.verdict import verdict_section
+from navest_ros.report.words import subtitle
 from navest_ros.tables import Table
 
 if TYPE_CHECKING:
@@ -30,7 +30,6 @@ _SECTIONS = (
     innovation_section,
     learnt_section,
 )
-_DATED_T = (6e8, 1e10)  # other stamps are a clock without a date
 # These keys of a summary are shown in other ways.
 _SHOWN_ELSEWHERE = ('findings', 'counts', 'learnt', 'errors', 'origin', 'notes', 'version')
 
@@ -52,12 +51,7 @@ def write_report(
     sections = [verdict_section(run, summary.get('notes', ()))]
     sections += [section(run) for section in _SECTIONS]
     sections.append(Section('Details', [Grid([], rows)] if rows else []))
-    if _DATED_T[0] < run.start_t < _DATED_T[1]:
-        start = f'{datetime.fromtimestamp(run.start_t, timezone.utc):%Y-%m-%d %H:%M:%S} UTC'
-    else:
-        start = f'stamp {run.start_t:.3f}'
-    parts = (details.get('recording'), f'time 0 is {start}')
-    write_page(path, 'Navigation report', sections, ' · '.join(str(p) for p in parts if p))
+    write_page(path, 'Navigation report', sections, subtitle(summary.get('recording'), run.start_t))
 
 
 def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

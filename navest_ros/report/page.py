@@ -10,11 +10,13 @@ All text is shown as text, whoever wrote it. Long series are thinned, so pass th
 
 import base64
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from typing import TypeAlias
+from urllib.parse import quote
 
 from navest_ros import __version__
 from navest_ros.files import replacing
@@ -29,6 +31,7 @@ __all__ = [
     'Grid',
     'Lanes',
     'Line',
+    'Link',
     'Note',
     'Plot',
     'Section',
@@ -57,6 +60,18 @@ class Figures:
     """A row of headline figures: each value, by what it is."""
 
     values: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Link:
+    """A cell of a `Grid` that leads to another page."""
+
+    text: str
+    path: str  # relative to this page, with / between the folders
+
+    @property
+    def address(self) -> str:
+        return './' + quote(os.fsencode(self.path))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What a plot holds, and its compact form for the scripts in templates/.
 
 A colour is a number, which picks from the palette, or a meaning: 'good', 'warning', 'error',
-'muted' or 'ink'. NaN leaves a gap.
+'faint', 'muted' or 'ink'. NaN leaves a gap.
 """
 
 import base64
@@ -34,6 +34,7 @@ class Line:
 @dataclass(frozen=True)
 class Dots(Line):
     crosses: bool = False  # tells them from other dots without colour
+    names: Sequence[str] = ()  # one for each dot, written beside it; for a few dots only
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -82,16 +82,23 @@ class Run:
         t = np.unique(np.concatenate([[], *fused]))
         if not len(t):
             return []
-        shortest_s = max(3.0, self.longest_step_s(t))
+        shortest_s = max(3.0, longest_step_s(t, self.duration_s))
         t = np.append(t, self.duration_s)
         return [
             Span(t[k], t[k + 1], 'no position aid') for k in np.flatnonzero(np.diff(t) > shortest_s)
         ]
 
-    def longest_step_s(self, t: Array) -> float:
-        """The longest step between these times that does not count as a gap."""
-        steps_s = np.diff(np.unique(t))
-        return max(3.5 * np.median(steps_s) if len(steps_s) else 0, self.duration_s / _MOST_SPANS)
+
+def longest_step_s(t: Array, duration_s: float) -> float:
+    """The longest step between these times, of a run that long, that does not count as a gap."""
+    steps_s = np.diff(np.unique(t))
+    return max(3.5 * np.median(steps_s) if len(steps_s) else 0, duration_s / _MOST_SPANS)
+
+
+def runs_of(t: Array, longest_s: float) -> Iterator[tuple[float, float]]:
+    """The first and last time of each stretch that has no longer step."""
+    breaks = np.diff(t, prepend=-np.inf, append=np.inf) > longest_s
+    return zip(t[breaks[:-1]], t[breaks[1:]], strict=True) if len(t) else iter(())
 
 
 def on_one_clock(

@@ -7,7 +7,7 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.report.errors import error_summary
 from navest_ros.report.page import Grid, Lanes, Section, Span
-from navest_ros.report.run import FUSED, POSITION_AIDS, Run
+from navest_ros.report.run import FUSED, POSITION_AIDS, Run, longest_step_s
 
 _NONE = 'dead reckoning'
 _STEPS, _SHORTEST_S, _SHORTEST_SHARE = 2000, 5.0, 1 / 60
@@ -25,7 +25,8 @@ def stretches(run: Run) -> list[Span]:
             if fused.any():
                 fused_t = run.elapsed_s(records)[fused]
                 newest = fused_t.searchsorted(t, 'right') - 1
-                coming = (newest >= 0) & (t - fused_t[newest] <= run.longest_step_s(fused_t))
+                longest_s = longest_step_s(fused_t, run.duration_s)
+                coming = (newest >= 0) & (t - fused_t[newest] <= longest_s)
                 names.append(name)
                 sd_m.append(np.where(coming, np.nanmedian(records['sd_0'][fused]), np.inf))
     carrier = np.argmin(sd_m, axis=0)

@@ -3,14 +3,16 @@
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.report.errors import QUATERNION, has, in_map
+from navest_ros.report.errors import GEODETIC, QUATERNION, has, in_map
 from navest_ros.report.page import Block, Dots, Line, Plot, Section
 from navest_ros.report.run import FIX_AID, FUSED, Run, strided
+from navest_ros.samples import Triple
 from navest_ros.tables import Table, length
 
 COLOURS: dict[str, int | str] = {'truth': 'ink', 'smoothed': 1, 'filtered': 0}
 
 _SAME_STAMP_S = 1e-3
+_MOST_NAMES = 16
 
 
 def track_section(run: Run) -> Section:
@@ -25,15 +27,18 @@ def track_section(run: Run) -> Section:
         if has(t, 'x', 'y')
     ]
     filtered = tracks['filtered']
-    start = Dots('start', filtered['x'][0], filtered['y'][0], 'ink', run.elapsed_s(filtered)[0])
-    series = [*_fixes(run), *lines, start]
+    start = Dots(
+        'start',
+        filtered['x'][0],
+        filtered['y'][0],
+        'ink',
+        run.elapsed_s(filtered)[0],
+        names=['start'],
+    )
+    anchors = anchor_dots(run.tables.get('anchors', {}), run.solution.origin)
+    series = [*_fixes(run), *lines, *anchors, start]
     blocks: list[Block] = [Plot('From above', 'north [m]', series, 'east [m]', is_map=True)]
-    if run.solution.origin is not None:
-        blocks.append(
-            'The origin is at latitude {:.7f}°, longitude {:.7f}°, height {:.2f} m.'.format(
-                *run.solution.origin
-            )
-        )
+    blocks += origin_text(run.solution.origin)
     for title, unit, needs, values in (
         ('Up', 'm', ('z',), lambda t: t['z']),
         ('Speed over ground', 'm/s', ('vx', 'vy'), lambda t: np.hypot(t['vx'], t['vy'])),
@@ -47,6 +52,25 @@ def track_section(run: Run) -> Section:
         if has(filtered, *needs):
             blocks.append(Plot(title, unit, lines, shaded=run.outages, height=150))
     return Section('Track', blocks)
+
+
+def origin_text(origin: Triple | None) -> list[Block]:
+    text = 'The origin is at latitude {:.7f}°, longitude {:.7f}°, height {:.2f} m.'
+    return [] if origin is None else [text.format(*origin)]
+
+
+def anchor_dots(anchors: Table, origin: Triple | None) -> list[Dots]:
+    """Each anchor is given either in `map` or on the globe."""
+    if not anchors:
+        return []
+    nowhere = np.full(length(anchors), np.nan)
+    from_globe = in_map({k: anchors[k] for k in GEODETIC if k in anchors}, origin)
+    x, y = (
+        np.where(np.isfinite(own := anchors.get(k, nowhere)), own, from_globe.get(k, nowhere))
+        for k in 'xy'
+    )
+    names = anchors['id'].tolist() if length(anchors) <= _MOST_NAMES else []
+    return [Dots('anchors', x, y, 'muted', names=names)]
 
 
 def _fixes(run: Run) -> list[Dots]:

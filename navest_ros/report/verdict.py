@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from navest_ros.report.errors import has
-from navest_ros.report.page import Block, Figures, Note, Section, Verdict, number_text
+from navest_ros.report.page import Figures, Note, Section, number_text
 from navest_ros.report.run import FUSED, Run
+from navest_ros.report.words import duration_text, judged, length_text
 
-_LEVELS = ('error', 'warning', 'info')
 _HONEST = (0.5, 2.0)  # error over sigma
 
 
@@ -16,19 +16,11 @@ def verdict_section(run: Run, remarks: Iterable[str]) -> Section:
     """`remarks` are those of the recording's reader."""
     findings = [Note(f.level, f.subject, f.text) for f in run.solution.status.findings]
     findings += [Note('info', 'recording', remark) for remark in remarks]
-    notes = sorted([*findings, *_own_notes(run)], key=lambda note: _LEVELS.index(note.level))
-    errors, warnings, _ = (sum(note.level == level for note in notes) for level in _LEVELS)
-    if errors:
-        level, headline = 'error', f'Do not rely on this track: {_count(errors, "fault")} to mend.'
-    elif warnings:
-        level, headline = 'warning', f'Use this track with care: {_count(warnings, "warning")}.'
-    else:
-        level, headline = 'good', 'This track looks sound: no check found a fault.'
-    blocks: list[Block] = [Verdict(level, headline, ' '.join(_sentences(run))), *notes]
+    blocks = judged([*findings, *own_notes(run)], 'this track', ' '.join(_sentences(run)))
     return Section('Verdict', [*blocks, Figures(_figures(run))])
 
 
-def _own_notes(run: Run) -> list[Note]:
+def own_notes(run: Run) -> list[Note]:
     """What the navigator cannot know, and what must not go unsaid if it has not said it."""
     solution, notes = run.solution, []
     said = {finding.subject for finding in solution.status.findings if finding.level != 'info'}
@@ -59,13 +51,14 @@ def _sentences(run: Run) -> list[str]:
     if has(filtered, 'sd_x', 'sd_y'):
         sd_m = np.hypot(filtered['sd_x'], filtered['sd_y'])
         sentences.append(
-            f'By its own account the position is typically good to {_metres(np.nanmedian(sd_m))}, '
-            f'and to {_metres(np.nanmax(sd_m))} at worst (horizontal, one sigma).'
+            'By its own account the position is typically good to '
+            f'{length_text(np.nanmedian(sd_m))}, and to {length_text(np.nanmax(sd_m))} at worst '
+            '(horizontal, one sigma).'
         )
     if 'horizontal_rms_m' in scores:
         sentences.append(
-            f'Against the truth it is off by {_metres(scores["horizontal_rms_m"])} RMS, and by '
-            f'{_metres(scores["horizontal_max_m"])} at worst.'
+            f'Against the truth it is off by {length_text(scores["horizontal_rms_m"])} RMS, and '
+            f'by {length_text(scores["horizontal_max_m"])} at worst.'
         )
     elif not run.truth:
         sentences.append('The recording has no truth to check that against.')
@@ -73,19 +66,19 @@ def _sentences(run: Run) -> list[str]:
         longest = max(run.outages, key=lambda span: span.end - span.begin)
         sentences.append(
             f'The longest stretch without a position aid lasts '
-            f'{_time(longest.end - longest.begin)}, from {longest.begin:.0f} s on.'
+            f'{duration_text(longest.end - longest.begin)}, from {longest.begin:.0f} s on.'
         )
     return sentences
 
 
 def _figures(run: Run) -> dict[str, str]:
     filtered, known_t = run.results['filtered'], run.solution.heading_known_t
-    figures = {'duration': _time(run.duration_s)}
+    figures = {'duration': duration_text(run.duration_s)}
     if has(filtered, 'vx', 'vy'):
         speed_m_s = np.hypot(filtered['vx'], filtered['vy'])
-        figures['distance'] = _metres(np.nansum(speed_m_s[1:] * np.diff(filtered['t'])))
+        figures['distance'] = length_text(np.nansum(speed_m_s[1:] * np.diff(filtered['t'])))
     if _has_heading(run):
-        found = 'never' if known_t is None else _time(max(known_t - run.start_t, 0))
+        found = 'never' if known_t is None else duration_text(max(known_t - run.start_t, 0))
         figures['until heading is known'] = found
     counts = run.solution.status.counts.values()
     refused = sum(count.get('refused', 0) for count in counts)
@@ -94,27 +87,9 @@ def _figures(run: Run) -> dict[str, str]:
         figures['of samples refused'] = f'{100 * refused / judged:.1f} %'
     for name, scores in run.scores.items():
         if 'horizontal_rms_m' in scores:
-            figures[f'RMS error, {name}'] = _metres(scores['horizontal_rms_m'])
+            figures[f'RMS error, {name}'] = length_text(scores['horizontal_rms_m'])
     return figures
 
 
 def _has_heading(run: Run) -> bool:
     return run.solution.motion != 'constant_velocity'
-
-
-def _count(count: int, noun: str) -> str:
-    return f'{count} {noun}{"s" * (count > 1)}'
-
-
-def _metres(length_m: float) -> str:
-    for least, size, unit in ((999.5, 1e3, 'km'), (0.995, 1.0, 'm')):
-        if length_m >= least:
-            return f'{number_text(max(float(length_m / size), 1.0))}\N{NO-BREAK SPACE}{unit}'
-    return f'{100 * length_m:.2g}\N{NO-BREAK SPACE}cm'
-
-
-def _time(duration_s: float) -> str:
-    minutes, seconds = divmod(round(duration_s), 60)
-    if minutes >= 60:
-        return f'{minutes // 60} h {minutes % 60} min'
-    return f'{minutes} min {seconds} s' if minutes else f'{round(duration_s, 1):g} s'

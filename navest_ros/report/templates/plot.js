@@ -219,12 +219,13 @@ class Plot {
   }
 
   paintDots(c, s) {
-    const {top, bottom} = this.box, radius = s.crosses ? 3 : s.x.length > 1500 ? 1 : s.x.length > 100 ? 1.5 : 2.5;
+    const {top, bottom} = this.box, radius = s.names.length ? 4 : s.crosses ? 3 : s.x.length > 1500 ? 1 : s.x.length > 100 ? 1.5 : 2.5;
     c.beginPath();
     s.x.forEach((at, i) => {
       // A dot beyond the range stays in sight, on the edge.
       const x = this.px(at), exact = this.py(s.y[i]);
       const y = this.spec.is_map ? exact : Math.max(top + 2, Math.min(bottom - 2, exact));
+      if (s.names[i]) this.paintName(c, s.names[i], x, y);
       if (!s.crosses) return c.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
       for (const side of [radius, -radius]) {
         c.moveTo(x - radius, y - side);
@@ -232,6 +233,15 @@ class Plot {
       }
     });
     c.stroke();
+  }
+
+  // On the side that has room, and edged with white, so that it can be read across a line.
+  paintName(c, name, x, y) {
+    const side = x + c.measureText(name).width + 10 > this.box.right ? -1 : 1;
+    c.save();
+    Object.assign(c, {strokeStyle: '#fff', lineWidth: 4, textAlign: side > 0 ? 'left' : 'right'});
+    for (const paint of ['strokeText', 'fillText']) c[paint](name, x + 7 * side, y - 8);
+    c.restore();
   }
 
   paintBand(c, s) {

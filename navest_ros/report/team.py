@@ -1,0 +1,201 @@
+"""The report of a whole team. Each robot has a page of its own, to which this one leads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.report.errors import has, in_map
+from navest_ros.report.page import (
+    Block,
+    Dots,
+    Figures,
+    Grid,
+    Line,
+    Link,
+    Note,
+    Plot,
+    Section,
+    write_page,
+)
+from navest_ros.report.run import FUSED, strided, with_gaps
+from navest_ros.report.team_links import link_section, message_section
+from navest_ros.report.team_run import TeamRun
+from navest_ros.report.track import anchor_dots, origin_text
+from navest_ros.report.verdict import own_notes
+from navest_ros.report.words import counted, duration_text, judged, length_text, subtitle
+from navest_ros.tables import Table
+
+if TYPE_CHECKING:
+    from navest_ros.recordings import Recording
+    from navest_ros.team import TeamSolution
+
+_FUSIONS = {
+    'centralized': 'were fused in one filter',
+    'distributed': 'each ran their own filter, and shared what they knew by messages',
+    'shape': 'were placed by the ranges between them alone',
+}
+_MOST_NOTES = 12  # of the robots' own
+
+
+def write_team_report(
+    path: Path, team: TeamSolution, recordings: Mapping[str, Recording], summary: Mapping[str, Any]
+) -> None:
+    """Write the team's page. It links to NAME/report.html beside it for each robot."""
+    run = TeamRun(team, recordings)
+    sections = [
+        _verdict_section(run, summary.get('notes', ())),
+        _robot_section(run),
+        _track_section(run),
+        link_section(run),
+        _accuracy_section(run),
+        message_section(run),
+    ]
+    write_page(path, 'Team report', sections, subtitle(summary.get('recording'), run.start_t))
+
+
+def _notes(run: TeamRun) -> list[Note]:
+    """The team's findings, and those of its robots that are more than information."""
+    shared = [Note(f.level, f.subject, f.text) for f in run.team.findings]
+    said, own = {note.text for note in shared}, []
+    for name, robot in run.robots.items():
+        found = [Note(f.level, f.subject, f.text) for f in robot.solution.status.findings]
+        found += own_notes(robot)
+        own += [
+            replace(note, subject=f'{name}: {note.subject}')
+            for note in found
+            if note.level != 'info' and note.text not in said
+        ]
+    own.sort(key=lambda note: note.level != 'error')
+    if rest := own[_MOST_NOTES:]:
+        text = f"{len(rest)} more findings are on the robots' own pages."
+        own = [*own[:_MOST_NOTES], Note('info', 'robots', text)]
+    return shared + own
+
+
+def _verdict_section(run: TeamRun, remarks: list[str]) -> Section:
+    fusion = run.team.fusion
+    sentences = [f'{counted(len(run.robots), "robot")} {_FUSIONS.get(fusion, "were fused")}.']
+    typical_m = {name: np.nanmedian(_sd_m(run.filtered(name))) for name in run.robots}
+    best, worst = (pick(typical_m, key=typical_m.__getitem__) for pick in (min, max))
+    sentences.append(
+        f'By their own account the positions are typically good to {length_text(typical_m[best])} '
+        f'({best}) at best and {length_text(typical_m[worst])} ({worst}) at worst '
+        '(horizontal, one sigma).'
+    )
+    figures = {'robots': str(len(run.robots)), 'duration': duration_text(run.duration_s)}
+    if total := sum(counts.total() for counts in run.team.links.values()):
+        fused = sum(n for c in run.team.links.values() for kind, n in c.items() if kind in FUSED)
+        figures[f'of {total:,} ranges between robots were fused'] = f'{100 * fused / total:.1f} %'
+    errors_m = [
+        scores['horizontal_rms_m']
+        for robot in run.robots.values()
+        if 'horizontal_rms_m' in (scores := robot.scores.get('filtered', {}))
+    ]
+    if errors_m:
+        rms = length_text(np.sqrt(np.mean(np.square(errors_m))))
+        figures['RMS error of the positions'] = rms
+        sentences.append(f'Against the truth they are off by {rms} RMS.')
+    if run.distance_errors:
+        every_m = np.concatenate([errors for _, errors in run.distance_errors.values()])
+        rms = length_text(np.sqrt(np.nanmean(every_m**2)))
+        figures['RMS error of the distances between robots'] = rms
+        sentences.append(f'The distances between them are off by {rms} RMS.')
+    notes = [*_notes(run), *(Note('info', 'recording', remark) for remark in remarks)]
+    blocks = judged(notes, "this team's result", ' '.join(sentences))
+    return Section('Verdict', [*blocks, Figures(figures)])
+
+
+def _robot_section(run: TeamRun) -> Section:
+    scored = any(robot.scores for robot in run.robots.values())
+    header = ['robot', 'motion model', 'its own aids', 'typical sigma [m]', 'worst sigma [m]']
+    header += ['error, RMS [m]', 'error / sigma'] if scored else []
+    rows: list[list[object]] = []
+    for name, robot in run.robots.items():
+        sd_m, scores = _sd_m(run.filtered(name)), robot.scores.get('filtered', {})
+        counts = robot.solution.status.counts
+        aids = [aid for aid, count in counts.items() if any(map(count.get, FUSED))]
+        row = [
+            Link(name, f'{name}/report.html'),
+            robot.solution.motion.replace('_', ' '),
+            ', '.join(aids).replace('_', ' ') or 'none',
+            float(np.nanmedian(sd_m)),
+            float(np.nanmax(sd_m)),
+            scores.get('horizontal_rms_m'),
+            scores.get('error_over_sd'),
+        ]
+        rows.append(row[: len(header)])
+    absent = [name for name in run.recordings if name not in run.robots]
+    rows += [[name, 'no result', *[None] * (len(header) - 2)] for name in absent]
+    return Section('Robots', ["A name leads to that robot's own report.", Grid(header, rows)])
+
+
+def _track_section(run: TeamRun) -> Section:
+    truths: list[Line] = []
+    tracks, ends = [], {}
+    for colour, (name, robot) in enumerate(run.robots.items()):
+        track = run.filtered(name)
+        tracks.append(Line(name, track['x'], track['y'], colour, run.elapsed_s(track)))
+        ends[name] = Dots(name, track['x'][-1], track['y'][-1], colour, names=[name])
+        if robot.truth and robot.scores:
+            truth = in_map(strided(robot.truth), run.origin)
+            if has(truth, 'x', 'y'):
+                during = (truth['t'] >= track['t'][0]) & (truth['t'] <= track['t'][-1])
+                x, y = truth['x'][during], truth['y'][during]
+                truths.append(Line('truth', x, y, 'ink', dashed=True))
+    pairs = [(ends[a], ends[b]) for a, b in run.team.links if a in ends and b in ends]
+    x, y = (np.ravel([[getattr(a, k), getattr(b, k), np.nan] for a, b in pairs]) for k in 'xy')
+    anchors = next(
+        (r.tables['anchors'] for r in run.recordings.values() if 'anchors' in r.tables), {}
+    )
+    series = [
+        Line('links, at the end', x, y, 'faint'),
+        *truths,
+        *tracks,
+        *anchor_dots(anchors, run.origin),
+        *ends.values(),
+    ]
+    labels = ('y [m]', 'x [m]') if run.origin is None else ('north [m]', 'east [m]')
+    blocks: list[Block] = [
+        Plot(
+            'From above; each name is where that robot ends',
+            labels[0],
+            series,
+            labels[1],
+            is_map=True,
+        )
+    ]
+    return Section('Tracks', blocks + origin_text(run.origin))
+
+
+def _accuracy_section(run: TeamRun) -> Section:
+    sigmas, errors = [], []
+    for colour, (name, robot) in enumerate(run.robots.items()):
+        track = with_gaps(run.filtered(name))
+        sigmas.append(Line(name, run.elapsed_s(track), _sd_m(track), colour))
+        if has(table := robot.errors.get('filtered', {}), 'x', 'y'):
+            table = with_gaps(table)
+            errors.append(
+                Line(name, run.elapsed_s(table), np.hypot(table['x'], table['y']), colour)
+            )
+    blocks: list[Block] = [
+        'How sure each robot was at each moment. Ranges between robots tell where they are to one '
+        'another; only fixes, anchors or poses keep the whole team from drifting.',
+        Plot('Horizontal sigma', 'm', sigmas, log_y=True),
+    ]
+    if errors:
+        blocks.append(Plot('Horizontal error', 'm', errors))
+    if run.distance_errors:
+        lines = [Line(f'{a} to {b}', *errors) for (a, b), errors in run.distance_errors.items()]
+        lines = lines if len(lines) <= 7 else [replace(line, label='', colour=0) for line in lines]
+        blocks.append(Plot('Error of the distance between robots that range', 'm', lines))
+    return Section('Sigmas and errors' if errors or run.distance_errors else 'Sigmas', blocks)
+
+
+def _sd_m(track: Table) -> Array:
+    return np.hypot(track['sd_x'], track['sd_y'])

@@ -1,0 +1,52 @@
+"""Quantities and judgements as a reader wants them."""
+
+from collections.abc import Iterable
+from datetime import datetime, timezone
+
+from navest_ros.report.page import Block, Note, Verdict, number_text
+
+_LEVELS = ('error', 'warning', 'info')
+_DATED_T = (6e8, 1e10)  # other stamps are a clock without a date
+
+
+def judged(notes: Iterable[Note], subject: str, text: str) -> list[Block]:
+    """The verdict that `notes` lead to, and then the notes, the gravest first."""
+    notes = sorted(notes, key=lambda note: _LEVELS.index(note.level))
+    errors, warnings, _ = (sum(note.level == level for note in notes) for level in _LEVELS)
+    if errors:
+        level, headline = 'error', f'Do not rely on {subject}: {counted(errors, "fault")} to mend.'
+    elif warnings:
+        level, headline = 'warning', f'Use {subject} with care: {counted(warnings, "warning")}.'
+    else:
+        level, headline = 'good', f'{subject.capitalize()} looks sound: no check found a fault.'
+    return [Verdict(level, headline, text), *notes]
+
+
+def counted(count: int, noun: str) -> str:
+    return f'{count:,} {noun}{"s" * (count != 1)}'
+
+
+def length_text(length_m: float) -> str:
+    for least, size, unit in ((999.5, 1e3, 'km'), (0.995, 1.0, 'm')):
+        if length_m >= least:
+            return f'{number_text(max(float(length_m / size), 1.0))}\N{NO-BREAK SPACE}{unit}'
+    return f'{100 * length_m:.2g}\N{NO-BREAK SPACE}cm'
+
+
+def duration_text(duration_s: float) -> str:
+    minutes, seconds = divmod(round(duration_s), 60)
+    if minutes >= 60:
+        return f'{minutes // 60} h {minutes % 60} min'
+    return f'{minutes} min {seconds} s' if minutes else f'{round(duration_s, 1):g} s'
+
+
+def is_dated(t: float) -> bool:
+    return _DATED_T[0] < t < _DATED_T[1]
+
+
+def subtitle(recording: object, start_t: float) -> str:
+    if is_dated(start_t):
+        start = f'{datetime.fromtimestamp(start_t, timezone.utc):%Y-%m-%d %H:%M:%S} UTC'
+    else:
+        start = f'stamp {start_t:.3f}'
+    return ' · '.join(str(part) for part in (recording, f'time 0 is {start}') if part)
