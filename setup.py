@@ -58,6 +58,7 @@ setup(
             'ros-wheels-bootstrapper==0.1.2',
         ],
         'test': [
+            'evo',
             'filterpy',
             'hypothesis',
             'import-linter==2.18',
