@@ -14,6 +14,7 @@ from navest_ros.settings import load_settings, override
 @options.recording
 @click.option('--rate', metavar='FACTOR', help='Speed: 2 is twice real time.')
 @click.option('--loop/--no-loop', default=None, help='At the end, start again.')
+@click.option('--paused/--no-paused', default=None, help='Start paused. Enter pauses and goes on.')
 @click.option('--wait/--no-wait', default=None, help='Wait for a subscriber first (the default).')
 @options.config
 @options.assignments

@@ -3,9 +3,14 @@
 import heapq
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from geometry_msgs.msg import TransformStamped
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.publisher import Publisher
+from rclpy.validate_namespace import validate_namespace
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 
@@ -16,40 +21,76 @@ from navest_ros.navigation.results import Finding
 from navest_ros.nodes import tf
 from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.messages import CHANNELS, message_from_row, to_stamp
-from navest_ros.settings import Settings
+from navest_ros.settings import Settings, override
 from navest_ros.tables import Row, Table, by_time, length, rows
 
 _TICK_S = 0.005
 _BURST = 100  # messages a tick; beyond that, playback slows down rather than flood its readers
 _CHUNK_ROWS = 2000
-_MATCHING_S = 1.5  # from the first subscriber until the others have surely been found too
+_MATCHING_S = 1.5  # from the latest subscriber until the others have surely been found too
 _LATEST_STAMP = 2**31
+_MOST_NAMED = 12
+_LATCHED = 'anchors', 'tags'
+# By the setting that names a frame of a robot: a table whose messages are in it.
+_FRAME_OF = {
+    'input.base_frame': 'ranges',
+    'input.imu_frame': 'imu',
+    'input.gnss_frame': 'fix',
+    'input.mag_frame': 'mag',
+    'ros.odom_frame': 'odom',
+}
+
+
+class Playable(Protocol):
+    """A recording or a simulation. Its settings hold the origin and the mountings."""
+
+    @property
+    def tables(self) -> Mapping[str, Table]: ...
+
+    @property
+    def settings(self) -> Settings: ...
+
+
+class _Stream(NamedTuple):
+    name: str
+    table: Table
+    publisher: Publisher
+    settings: Settings  # with the frames of its robot
 
 
 class PlaybackNode(BaseNode):
     """Call `load` once."""
 
-    def load(self, tables: Mapping[str, Table], settings: Settings) -> None:
-        """`settings` are those that came with the tables: they hold origin and mountings."""
-        self._tables = _playable(tables, settings)
-        for name in self._tables.keys() & {'anchors', 'tags'}:
-            message = message_from_row(name, {**self._tables.pop(name), 't': 0.0}, self.settings)
-            self.publisher(CHANNELS[name].topic, PointCloud2, latched=True).publish(message)
-        self._first_t = min(table['t'][0] for table in self._tables.values())
-        self._last_t = max(table['t'][-1] for table in self._tables.values())
+    ADJUSTABLE = ('playback.rate', 'playback.paused', 'playback.loop')
+
+    def load(
+        self,
+        tables: Mapping[str, Table],
+        settings: Settings,
+        members: Mapping[str, Playable] | None = None,
+    ) -> None:
+        """`settings` are those that came with the tables. `members` are the robots of a team."""
+        self._streams: list[_Stream] = []
+        self._static = tf.Broadcaster(self, static=True)
+        self._add('', tables, settings)
+        for robot, member in (members or {}).items():
+            site = {'anchors': tables['anchors']} if 'anchors' in tables else {}
+            self._add(robot, {**site, **member.tables}, member.settings)
+        self._sensors = [stream.publisher for stream in self._streams if stream.name != 'truth']
+        if not self._sensors:
+            names = ', '.join(name for name in CHANNELS if name not in ('truth', *_LATCHED))
+            raise NavestError(f'the recording has nothing to publish: it needs one of {names}.')
+        self._first_t = min(stream.table['t'][0] for stream in self._streams)
+        self._last_t = max(stream.table['t'][-1] for stream in self._streams)
         if self._first_t < 0 or self._last_t >= _LATEST_STAMP:
             raise NavestError(
                 f'stamps run from {self._first_t:.0f} to {self._last_t:.0f} s, and ROS takes 0 to '
                 f'{_LATEST_STAMP}. Shift t, or set input.time_unit.'
             )
-        self._topics = {
-            name: self.publisher(CHANNELS[name].topic, CHANNELS[name].message_type)
-            for name in self._tables
-        }
         self._clock_topic = self.publisher('/clock', Clock)
-        self._send_mountings(settings)
         self._start_s = math.inf if self.settings.playback.wait else time.monotonic()
         self._ticked_s = time.monotonic()
+        self._subscribers = 0
         self.hold_at_t = math.inf  # a reader that must miss nothing moves this ahead of itself
         self.finished = False
         self._rewind()
@@ -64,65 +105,99 @@ class PlaybackNode(BaseNode):
         return self._last_t - self._first_t
 
     def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
-        if self._start_s == math.inf:
-            topics = ', '.join(p.topic_name for n, p in self._topics.items() if n != 'truth')
+        if self.finished:
+            state = 'Finished.'
+        elif self.settings.playback.paused:
+            name = self.get_fully_qualified_name()
+            state = f'Paused. To go on: ros2 param set {name} playback.paused false'
+        elif self._start_s == math.inf:
+            topics = ', '.join(publisher.topic_name for publisher in self._sensors[:_MOST_NAMED])
             state = f'Waiting for a subscriber of one of {topics}; playback.wait=false skips this.'
         else:
-            state = 'Finished.' if self.finished else f'Playing {self.duration_s:.0f} s of data.'
+            state = f'Playing {self.duration_s:.0f} s of data.'
         return state, [], {'progress': f'{self.progress:.3f}'}
 
+    def _add(self, robot: str, tables: Mapping[str, Table], settings: Settings) -> None:
+        prefix, frames = f'{robot}/' if robot else '', _with_prefix(self.settings, robot)
+        playable = _playable(tables, settings)
+        for name, table in playable.items():
+            topic, message_type = prefix + CHANNELS[name].topic, CHANNELS[name].message_type
+            publisher = self.publisher(topic, message_type, latched=name in _LATCHED)
+            if name in _LATCHED:
+                publisher.publish(message_from_row(name, {**table, 't': 0.0}, frames))
+            else:
+                self._streams.append(_Stream(name, table, publisher, frames))
+        self._static.send(mountings(playable, settings, frames))
+
     def _rewind(self) -> None:
-        streams = [_entries(name, table) for name, table in self._tables.items()]
-        self._entries = heapq.merge(*streams, key=lambda entry: entry[1]['t'])
+        self._entries = heapq.merge(*map(_entries, self._streams), key=lambda entry: entry[1]['t'])
         self._next = next(self._entries, None)
         self._t = self._first_t
 
     def _play(self) -> None:
-        now_s = time.monotonic()
+        now_s, playback = time.monotonic(), self.settings.playback
         elapsed_s, self._ticked_s = now_s - self._ticked_s, now_s
-        if now_s >= self._start_s:
-            until_t = min(self._t + elapsed_s * self.settings.playback.rate, self.hold_at_t)
-            self._play_until(max(until_t, self._t))
-            return
-        self._clock_topic.publish(Clock(clock=to_stamp(self._t)))
-        if any(p.get_subscription_count() for n, p in self._topics.items() if n != 'truth'):
-            self._start_s = min(self._start_s, now_s + _MATCHING_S)
+        if now_s < self._start_s and playback.wait:
+            subscribers = sum(publisher.get_subscription_count() for publisher in self._sensors)
+            if subscribers > self._subscribers:
+                self._subscribers, self._start_s = subscribers, now_s + _MATCHING_S
+        if now_s < self._start_s or playback.paused:
+            self._clock_topic.publish(Clock(clock=to_stamp(self._t)))
+        else:
+            self._play_until(max(min(self._t + elapsed_s * playback.rate, self.hold_at_t), self._t))
 
     def _play_until(self, t: float) -> None:
-        due: list[tuple[str, Row]] = []
+        due: list[tuple[_Stream, Row]] = []
         while self._next and self._next[1]['t'] <= t and len(due) < _BURST:
             due.append(self._next)
             self._next = next(self._entries, None)
         self._t = due[-1][1]['t'] if len(due) == _BURST else min(t, self._last_t)
         self._clock_topic.publish(Clock(clock=to_stamp(self._t)))
-        for name, row in due:
-            if name != 'truth' or self._topics[name].get_subscription_count():
-                self._topics[name].publish(message_from_row(name, row, self.settings))
+        for (name, _, publisher, frames), row in due:
+            if name != 'truth' or publisher.get_subscription_count():
+                publisher.publish(message_from_row(name, row, frames))
         if self._next is None and self.settings.playback.loop:
             self._rewind()
         elif self._next is None:
             self.finished = True
             self._timer.cancel()
 
-    def _send_mountings(self, settings: Settings) -> None:
-        mountings = {
-            'imu': (settings.imu.position, settings.imu.rotation_deg),
-            'fix': (settings.gnss.lever_arm, None),
-            'satellites': (None if 'fix' in self._tables else settings.gnss.lever_arm, None),
-            'mag': (None, settings.mag.rotation_deg),
-        }
-        transforms = [
-            tf.transform(
-                to_stamp(self._first_t),
-                settings.input.base_frame,
-                CHANNELS[name].frame(settings),
-                position_m or (0, 0, 0),
-                quat_from_matrix(matrix_from_rpy(np.radians(rotation_deg or (0, 0, 0)))),
-            )
-            for name, (position_m, rotation_deg) in mountings.items()
-            if name in self._tables and (position_m or rotation_deg)
-        ]
-        tf.Broadcaster(self, static=True).send(transforms)
+
+def mountings(
+    names: Collection[str], settings: Settings, frames: Settings
+) -> list[TransformStamped]:
+    """Of the sensors that fill those tables, where `settings` give them; named as in `frames`."""
+    known = {
+        'imu': (settings.imu.position, settings.imu.rotation_deg),
+        'fix': (settings.gnss.lever_arm, None),
+        'satellites': (None if 'fix' in names else settings.gnss.lever_arm, None),
+        'mag': (None, settings.mag.rotation_deg),
+    }
+    return [
+        tf.transform(
+            to_stamp(0.0),
+            frames.input.base_frame,
+            CHANNELS[name].frame(frames),
+            position_m or (0, 0, 0),
+            quat_from_matrix(matrix_from_rpy(np.radians(rotation_deg or (0, 0, 0)))),
+        )
+        for name, (position_m, rotation_deg) in known.items()
+        if name in names and (position_m or rotation_deg)
+    ]
+
+
+def _with_prefix(settings: Settings, robot: str) -> Settings:
+    if not robot:
+        return settings
+    try:
+        validate_namespace(f'/{robot}')
+    except InvalidNamespaceException:
+        raise NavestError(
+            f'{robot!r} cannot be the namespace of a robot: rename it with letters, digits and '
+            'underscores, starting with a letter.'
+        ) from None
+    frames = {key: CHANNELS[name].frame(settings) for key, name in _FRAME_OF.items()}
+    return override(settings, {key: f'{robot}/{frame}' for key, frame in frames.items()})
 
 
 def _playable(tables: Mapping[str, Table], settings: Settings) -> dict[str, Table]:
@@ -138,17 +213,14 @@ def _playable(tables: Mapping[str, Table], settings: Settings) -> dict[str, Tabl
         truth = truth | dict(zip('xyz', position_m.T, strict=True))
     if 'x' in truth:
         tables['truth'] = truth
-    playable = {name: tables[name] for name in CHANNELS if length(tables.get(name, {}))}
-    if not playable.keys() - {'truth', 'anchors', 'tags'}:
-        names = ', '.join(name for name in CHANNELS if name != 'truth')
-        raise NavestError(f'the recording has nothing to publish: it needs one of {names}.')
-    return playable
+    return {name: tables[name] for name in CHANNELS if length(tables.get(name, {}))}
 
 
-def _entries(name: str, table: Table) -> Iterator[tuple[str, Row]]:
-    if CHANNELS[name].message_type is PointCloud2:
-        yield from ((name, epoch) for epoch in by_time(table))
+def _entries(stream: _Stream) -> Iterator[tuple[_Stream, Row]]:
+    table = stream.table
+    if CHANNELS[stream.name].message_type is PointCloud2:
+        yield from ((stream, epoch) for epoch in by_time(table))
         return
     for start in range(0, length(table), _CHUNK_ROWS):
         chunk = {key: column[start : start + _CHUNK_ROWS] for key, column in table.items()}
-        yield from ((name, row) for row in rows(chunk))
+        yield from ((stream, row) for row in rows(chunk))

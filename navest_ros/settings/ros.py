@@ -37,4 +37,5 @@ class PlaybackSettings:
     scenario: str = setting('tunnel', 'What the simulator node plays.')
     rate: float = setting(1.0, 'Speed of playback: 2 is twice real time.', low=0.001, high=1000)
     loop: bool = setting(False, 'At the end, start again.')
+    paused: bool = setting(False, 'Hold the clock, and publish nothing else.')
     wait: bool = setting(True, 'Start only once a sensor topic has a subscriber.')

@@ -1,5 +1,7 @@
 """`navest play` and the simulator node, live."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -9,9 +11,12 @@ from drivers import T0, drive, xyz
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from live import stamp_s
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import Imu, NavSatFix, PointCloud2
 
+from navest_ros.nodes import tf
 from navest_ros.recordings import write_table
 
 
@@ -80,3 +85,50 @@ def test_the_simulator_drives_ins_in_one_process(ros):
     ros.hear('simulator', 'Finished')
     assert 'stamps are zero' not in node.output
     assert node.stop() == 0
+
+
+def test_play_starts_paused_and_follows_its_parameters(ros, recording):
+    folder, tables = recording
+    player = ros.navest('play', folder, '--paused', '--no-wait', '--rate', 0.001)
+    imu, clock = ros.listen('imu/data_raw', Imu), ros.listen('/clock', Clock)
+    ros.hear('player', 'Paused', 'ros2 param set /player playback.paused false')
+    ros.wait(lambda: len(clock) > 20, 'the clock')
+    assert not imu
+    assert clock[0] == clock[-1]
+    values = {'playback.rate': 20, 'playback.paused': False}
+    changes = [Parameter(key, value=value).to_parameter_msg() for key, value in values.items()]
+    ros.call('player/set_parameters', SetParameters, SetParameters.Request(parameters=changes))
+    assert ros.finish(player) == 0
+    ros.wait(lambda: len(imu) == len(tables['imu']['t']), 'every row')
+
+
+def test_play_puts_each_robot_of_a_team_under_its_name(ros, recording, tmp_path):
+    folder, tables = recording
+    for robot in 'ant', 'bee':
+        shutil.copytree(folder, tmp_path / 'team' / robot)
+    (tmp_path / 'team/anchors.csv').write_text('id,x,y,z\npost,1,2,3\n')
+    (tmp_path / 'team/bee/ranges.csv').write_text(f't,target,range\n{T0 + 1},ant,7.5\n')
+    player = ros.navest('play', tmp_path / 'team', '--rate', 8, '--set', 'imu.position=0,0,1')
+    ros.hear('player', 'Waiting for a subscriber', '/ant/imu/data_raw')
+    anchors = [
+        ros.listen(f'{space}/radio/anchors', PointCloud2, latched=True) for space in ('', '/bee')
+    ]
+    ros.wait(lambda: all(anchors), 'the anchors')
+    if tf.AVAILABLE:
+        static = ros.listen('/tf_static', tf.TFMessage, latched=True)
+        edges = ros.wait(lambda: static, 'the mountings')[-1].transforms
+        assert [(edge.header.frame_id, edge.child_frame_id) for edge in edges] == [
+            ('ant/base_link', 'ant/imu_link'),
+            ('bee/base_link', 'bee/imu_link'),
+        ]
+    ant, bee = (ros.listen(f'{robot}/imu/data_raw', Imu) for robot in ('ant', 'bee'))
+    ranges = ros.listen('bee/radio/ranges', PointCloud2)
+    assert ros.finish(player) == 0
+    ros.wait(lambda: ranges and len(ant) == len(bee) == len(tables['imu']['t']), 'every row')
+    frames = [messages[0].header.frame_id for messages in (ant, bee, ranges, *anchors)]
+    assert frames == ['ant/imu_link', 'bee/imu_link', 'bee/base_link', 'map', 'map']
+
+    (tmp_path / 'team/bee').rename(tmp_path / 'team/bee-2')
+    player = ros.navest('play', tmp_path / 'team')
+    assert ros.finish(player) == 1
+    assert "'bee-2' cannot be the namespace" in player.output
