@@ -1,6 +1,6 @@
 """The tables that make up a recording, and their columns (docs/recordings.md)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -29,6 +29,7 @@ def _columns(required: str, optional: str = '', text: str = '') -> Columns:
 # By table name, which is also the name of the CSV file.
 TABLES: dict[str, Columns] = {
     'imu': _columns('t ax ay az gx gy gz', 'temperature'),
+    'temperature': _columns('t temperature'),  # becomes the IMU's column when it is read
     'mag': _columns('t mx my mz'),
     'fix': _columns('t lat lon alt', 'sd_e sd_n sd_u ve vn vu sd_v'),
     'velocity': _columns('t ve vn', 'vu sd_v'),
@@ -58,6 +59,21 @@ TABLES: dict[str, Columns] = {
 
 def length(table: Table) -> int:
     return len(next(iter(table.values()), ()))
+
+
+def selected(table: Table, which: Array) -> Table:
+    """The rows with these indices, or those where this mask holds."""
+    return {name: column[which] for name, column in table.items()}
+
+
+def joined(tables: Iterable[Table]) -> Table:
+    """One below the other. Where one lacks a column, that is not given in its rows."""
+    tables = [table for table in tables if length(table)]
+    blanks = {k: '' if c.dtype.kind == 'U' else np.nan for t in tables for k, c in t.items()}
+    return {
+        name: np.concatenate([t[name] if name in t else np.full(length(t), blank) for t in tables])
+        for name, blank in blanks.items()
+    }
 
 
 def rows(table: Table) -> Iterator[Row]:

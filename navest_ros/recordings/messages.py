@@ -65,6 +65,10 @@ def _mag(message: Any) -> Row:
     return {'mx': mx, 'my': my, 'mz': mz}
 
 
+def _temperature(message: Any) -> Row:
+    return {'temperature': message.temperature}
+
+
 def _is_position(message: Any) -> bool:
     return Fix(0.0, message.latitude, message.longitude, message.altitude).valid
 
@@ -188,6 +192,7 @@ _POSE_TYPES = ('PoseWithCovarianceStamped', 'PoseStamped', 'Odometry')
 # By table name and message type.
 CONVERTERS: dict[str, dict[str, Callable[[Any], Row]]] = {
     'imu': {'Imu': _imu},
+    'temperature': {'Temperature': _temperature},
     'mag': {'MagneticField': _mag},
     'fix': {'NavSatFix': _fix},
     'velocity': {

@@ -3,11 +3,7 @@
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.tables import Table
-
-
-def _kept(table: Table, rows: Array) -> Table:
-    return {name: column[rows] for name, column in table.items()}
+from navest_ros.tables import Table, selected
 
 
 def in_time_order(table: Table, remarks: list[str]) -> Table:
@@ -15,13 +11,13 @@ def in_time_order(table: Table, remarks: list[str]) -> Table:
     timed = np.isfinite(table['t'])
     if not timed.all():
         remarks.append(f'rows with no time, left out: {np.sum(~timed)}.')
-        table = _kept(table, timed)
+        table = selected(table, timed)
     if backward := np.sum(np.diff(table['t']) < 0):
         remarks.append(f'steps back in time, put in order: {backward}.')
-        table = _kept(table, np.argsort(table['t'], kind='stable'))
+        table = selected(table, np.argsort(table['t'], kind='stable'))
     if len(repeats := _repeats(table)):
         remarks.append(f'repeated rows, left out: {len(repeats)}.')
-        table = _kept(table, np.delete(np.arange(len(table['t'])), repeats))
+        table = selected(table, np.delete(np.arange(len(table['t'])), repeats))
     return table
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from navest_ros.errors import NavestError
 from navest_ros.recordings import bags
 from navest_ros.recordings.csv_reader import read_table
@@ -45,7 +47,8 @@ def read_recording(path: Path, settings: Settings) -> Recording:
     """Read a bag, a single file, a folder of files, or a team's folder of such folders."""
     try:
         recording = _read(path, settings)
-        if path.is_dir() and not any('t' in table for table in recording.tables.values()):
+        timed = any('t' in table for table in recording.tables.values())
+        if path.is_dir() and not (timed or recording.members):
             members = (_read(folder, settings) for folder in _entries(path) if folder.is_dir())
             recording.members = {member.path.name: member for member in members if member.tables}
     except OSError as error:
@@ -64,6 +67,18 @@ def read_recording(path: Path, settings: Settings) -> Recording:
     return recording
 
 
+def _join_temperature(recording: Recording) -> None:
+    """Give each IMU sample the latest temperature, as the nodes do."""
+    table, imu = recording.tables.pop('temperature', None), recording.tables.get('imu')
+    if table and imu and 'temperature' not in imu:
+        known = np.isfinite(table['temperature'])
+        latest = table['t'][known].searchsorted(imu['t'], 'right')
+        imu['temperature'] = np.append(np.nan, table['temperature'][known])[latest]
+        recording.sources['imu'] += f' and {recording.sources["temperature"]}'
+    recording.sources.pop('temperature', None)
+    recording.frames.pop('temperature', None)
+
+
 def _entries(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if not path.name.startswith('.'))
 
@@ -80,6 +95,8 @@ def _read(path: Path, settings: Settings) -> Recording:
             kind.read(found, recording)
             recording.files += found
             heads = {file: head for file, head in heads.items() if file not in found}
+    for part in recording, *recording.members.values():
+        _join_temperature(part)
     unread = [
         file.name
         for file in heads

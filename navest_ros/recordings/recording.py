@@ -10,7 +10,7 @@ from navest_ros.tables import Table, length
 @dataclass
 class Recording:
     path: Path
-    settings: Settings  # as given, with unset mountings filled from /tf_static
+    settings: Settings  # as given, with unset mountings filled from TF
     tables: dict[str, Table] = field(default_factory=dict)  # none is empty
     notes: list[str] = field(default_factory=list)  # what was assumed, repaired or left out
     sources: dict[str, str] = field(default_factory=dict)  # file or topic, by table name

@@ -42,6 +42,9 @@ class TransformTree:
             rotation = Rotation.from_quat([q.x, q.y, q.z, q.w])
             self._parents[child] = parent, np.array([p.x, p.y, p.z]), rotation
 
+    def __contains__(self, frame: str) -> bool:
+        return any(frame in (child, edge[0]) for child, edge in self._parents.items())
+
     def lookup(self, target: str, source: str) -> tuple[Array, Array] | None:
         """Position [m] and quaternion (x, y, z, w) of `source` in `target`; None if not linked."""
         above_target = {frame: pose for frame, *pose in self._ancestors(target)}

@@ -14,6 +14,7 @@ class TopicSettings:
     """One setting for each table that a bag can fill, named as the table."""
 
     imu: str = _topic('the IMU')
+    temperature: str = _topic("the IMU's temperature", 'found by type and name')
     mag: str = _topic('the magnetometer')
     fix: str = _topic('the GNSS fixes')
     velocity: str = _topic('the GNSS velocity', 'found by type and name')
@@ -22,7 +23,7 @@ class TopicSettings:
     pressure: str = _topic('the barometer')
     odom: str = _topic('the wheel odometry')
     pose: str = _topic('poses from another system', 'found by type and name')
-    ranges: str = _topic('the ranges table', 'radio/ranges')
+    ranges: str = _topic('the ranges table', 'radio/ranges, or else uwb.topics')
     anchors: str = _topic('the anchors table', 'radio/anchors')
     tags: str = _topic('the tags table', 'radio/tags')
     scans: str = _topic('the WiFi scans', 'found by type and name')

@@ -62,7 +62,7 @@ class RangingSettings:
 
 @dataclass(frozen=True)
 class UwbSettings:
-    """How the uwb_ranging node reads a driver."""
+    """How a driver is read, by the uwb_ranging node and from a bag."""
 
     topics: str = setting(
         'uwb/.*',

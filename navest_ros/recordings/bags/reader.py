@@ -1,124 +1,161 @@
-"""The tables and mountings that a bag holds."""
+"""The tables and mountings that a bag holds, of one robot or of a team."""
 
 import importlib.util
-import re
-from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
 from navest_ros.errors import NavestError
-from navest_ros.recordings.bags.collectors import Collector, ImuCollector
-from navest_ros.recordings.bags.scanning import Topic
-from navest_ros.recordings.bags.storage import BagFile, Decoder
-from navest_ros.recordings.bags.topics import choose_topics, listing, short_type, unused_inputs
-from navest_ros.recordings.bags.ublox import RawCollector
-from navest_ros.recordings.gnss.drivers import OBSERVATION_TYPES
+from navest_ros.recordings.bags.bag import Bag
+from navest_ros.recordings.bags.frames import Frames
+from navest_ros.recordings.bags.guests import guest_topics, settle_guest
+from navest_ros.recordings.bags.ranges import Ranges, read_ranges
+from navest_ros.recordings.bags.robot_reader import RobotReader
+from navest_ros.recordings.bags.robots import (
+    BagRobot,
+    find_robots,
+    folder_names,
+    shared_out,
+    with_silent_tags,
+)
+from navest_ros.recordings.bags.topics import (
+    LEFT_OUT,
+    ROBOT,
+    choose_member_topics,
+    choose_topics,
+    lies_in,
+    listing,
+    path_of,
+    unused_inputs,
+)
 from navest_ros.recordings.range_site import tags_from_tree
 from navest_ros.recordings.recording import Recording
-from navest_ros.recordings.transforms import TransformTree, failed_lookups, with_mountings
 from navest_ros.settings import Settings
-
-_LARGEST_CLOCK_GAP_S = 2.0  # more than any receiver takes to send a fix
-# The parts of a split bag are NAME_0, NAME_1 and so on; ROS 1 puts each part's date between.
-_PART_NAME = re.compile(r'(.*?)(?:_?\d{4}(?:-\d\d){5}(?=_\d))?(?:_(\d+))?(?:\.[a-z]\w*)*', re.S)
+from navest_ros.tables import joined, length, selected
 
 
 def read_bags(paths: list[Path], recording: Recording) -> None:
-    """Add what the files of one bag hold to `recording`."""
+    """Add what the files of one bag hold to `recording`: tables, or members for a team."""
     if importlib.util.find_spec('rosbags') is None:
         raise NavestError(f'reading {recording.path} needs rosbags: pip install rosbags.')
-    tree = TransformTree()
     with ExitStack() as stack:
-        files = [BagFile(path, stack) for path in _parts_in_order(paths, recording)]
-        counts = sum((file.counts for file in files), Counter[Topic]())
-        if not counts and all(file.damaged for file in files):
-            raise NavestError(f'{paths[0]} is no ROS bag, or too damaged to read. Check the file.')
-        chosen = choose_topics(counts, recording.settings, recording.notes)
-        if not (chosen or recording.tables):
-            raise NavestError(
-                f'{recording.path} has no topic to navigate by. Record Imu and NavSatFix, or '
-                f'name one of these in a topics setting: {listing(list(counts))}.'
-            )
-        collectors = {n: _collector(n, topic, recording.settings) for n, topic in chosen.items()}
-        companions = [other for c in collectors.values() for other in c.companions(counts)]
-        for file in files:
-            _collect(file, [*collectors.values(), *companions], tree)
+        bag = Bag(paths, stack)
+        frames = Frames(bag, recording.settings)
+        ranges = read_ranges(bag, recording.settings, recording.notes)
+        robots = find_robots(bag.counts, ranges, _own_tags(bag, frames, ranges, recording))
+        pinned = _pinned_topics(recording.settings)
+        if robots and not pinned and not any('t' in t for t in recording.tables.values()):
+            _read_team(bag, frames, robots, recording)
+        else:
+            alone = [r for r in robots if any(lies_in(name, r.namespace) for name in pinned)]
+            others = [r.namespace for r in robots if r.namespace and alone and r not in alone]
+            own = [r.ranges for r in alone if r.ranges] if alone else list(ranges.values())
+            _read_robot(bag, frames, own, others, recording)
+        recording.notes += bag.notes()
 
-    recording.notes += [
-        f'{file.path.name} is cut short or damaged, and was read as far as it is whole.'
-        for file in files
-        if file.damaged
-    ]
+
+def _pinned_topics(settings: Settings) -> list[str]:
+    """The topics that the settings name in full, which only one robot can have."""
+    given = asdict(settings.topics) | {'anchors': ''}
+    return [name for name in given.values() if name.startswith('/') and ROBOT not in name]
+
+
+def _own_tags(bag: Bag, frames: Frames, ranges: dict[str, Ranges], recording: Recording) -> set:
+    """The sources of the ranges that a tags table or TF puts on one body."""
+    sources = {
+        tag for r in ranges.values() for tag in np.unique(r.table.get('source', ())).tolist()
+    }
+    listed = any(path_of(t.name) == f'{space}/radio/tags' for t in bag.counts for space in ranges)
+    if listed or 'tags' in recording.tables or recording.settings.ranging.tags_file:
+        return sources
+    tags = tags_from_tree(frames.tree(()), recording.settings.input.base_frame, sources)
+    return set(tags.get('id', ()))
+
+
+def _read_robot(
+    bag: Bag, frames: Frames, ranges: Sequence[Ranges], others: list[str], recording: Recording
+) -> None:
+    """All of the bag but the namespaces `others`."""
+    counts = {t: n for t, n in bag.counts.items() if not any(lies_in(t.name, o) for o in others)}
+    chosen = choose_topics(counts, recording.settings, recording.notes)
+    if not (chosen or ranges or recording.tables):
+        advice = (
+            'Record Imu and NavSatFix, or name one of these in a topics setting or, for ranges, in '
+            f'uwb.topics: {listing(list(counts))}.'
+        )
+        cause = recording.notes[-1] if recording.notes else advice
+        raise NavestError(f'{recording.path} has no topic to navigate by. {cause}')
+    reader = RobotReader(recording, chosen, counts)
+    bag.feed(reader.collectors)
     if unused := unused_inputs(counts, chosen):
         recording.notes.append(f'Not used unless a topics setting names them: {listing(unused)}.')
-    for name, collector in collectors.items():
-        if name not in recording.tables:
-            recording.frames[name] = collector.frame
-        recording.add(name, collector.table(recording.notes), collector.topic.name)
-    if antenna := recording.frames.get('satellites'):
-        recording.frames.setdefault('fix', antenna)
-    base_frame = recording.settings.input.base_frame
-    sources = np.unique(recording.tables.get('ranges', {}).get('source', ())).tolist()
-    if 'tags' not in recording.tables and (tags := tags_from_tree(tree, base_frame, sources)):
-        recording.add('tags', tags, '/tf_static')
-    recording.notes += failed_lookups(recording.settings, tree, base_frame, recording.frames)
-    recording.settings = with_mountings(recording.settings, tree, base_frame, recording.frames)
-    recording.notes += _doubts(collectors, recording.settings)
+    reader.add_tables()
+    if ranges:
+        table = joined(own.table for own in ranges)
+        table = selected(table, np.argsort(table['t'], kind='stable'))
+        recording.notes += [note for own in ranges for note in own.notes]
+        recording.add('ranges', table, ', '.join(own.source for own in ranges))
+    reader.add_mountings(frames, others)
 
 
-def _collector(table_name: str, topic: Topic, settings: Settings) -> Collector:
-    if topic.type in OBSERVATION_TYPES:
-        return RawCollector(topic, settings)
-    return (ImuCollector if table_name == 'imu' else Collector)(table_name, topic, settings)
+def _read_team(bag: Bag, frames: Frames, robots: list[BagRobot], recording: Recording) -> None:
+    spaces = [robot.namespace for robot in robots if robot.namespace]
+    readers = _read_members(bag, robots, spaces, recording)
+    members = [reader.recording for reader in readers]
+    _share_anchors(members, recording)
+    placed = recording.tables or recording.settings.ranging.anchors_file
+    if not placed and not any(member.tables.keys() - {'truth'} for member in members):
+        robots = with_silent_tags(robots)
+        members += [Recording(recording.path, recording.settings) for _ in robots[len(members) :]]
+
+    names = folder_names(robots)
+    tables, echoes = shared_out(robots, names)
+    recording.members = dict(zip(names, members, strict=True))
+    for robot, member, table in zip(robots, members, tables, strict=True):
+        if robot.ranges and length(table):
+            member.add('ranges', table, robot.ranges.source)
+    targets = {target for table in tables for target in np.unique(table['target']).tolist()}
+    for robot, reader in zip(robots, readers, strict=False):
+        others = [space for space in spaces if space != robot.namespace]
+        reader.add_mountings(frames, others, [t for t in targets if t.startswith(f'{robot.name}/')])
+    recording.notes.append(f'The bag is read as a team of {len(names)}: {", ".join(names)[:200]}.')
+    recording.notes += dict.fromkeys(n for r in robots if r.ranges for n in r.ranges.notes)
+    if echoes:
+        recording.notes.append(f'Ranges that both ends reported, taken once: {echoes}.')
 
 
-def _parts_in_order(paths: list[Path], recording: Recording) -> list[Path]:
-    parts = {path: found for path in paths if (found := _PART_NAME.fullmatch(path.name))}
-    if len({found[1] for found in parts.values()}) > 1:
-        raise NavestError(
-            f'{recording.path} holds several bags ({paths[0].name} to {paths[-1].name}): give '
-            'one or, if they are one recording, name them NAME_0, NAME_1 and so on.'
-        )
-    if len(paths) > 1:
-        recording.notes.append(f'{len(paths)} files are read as the parts of one bag.')
-    return sorted(paths, key=lambda path: int(parts[path][2] or 0))
+def _read_members(
+    bag: Bag, robots: list[BagRobot], spaces: list[str], recording: Recording
+) -> list[RobotReader]:
+    """In one pass: each robot's tables but its ranges, and the anchors that are nobody's."""
+    settings = recording.settings
+    shared = {t: n for t, n in bag.counts.items() if not any(lies_in(t.name, s) for s in spaces)}
+    unwanted = {name: LEFT_OUT for name in asdict(settings.topics) if name != 'anchors'}
+    only_anchors = replace(settings, topics=replace(settings.topics, **unwanted))
+    site = RobotReader(recording, choose_topics(shared, only_anchors, recording.notes), shared)
+    readers, guests = [], []
+    for robot in robots:
+        member = Recording(recording.path, settings)
+        own = {t: n for t, n in bag.counts.items() if lies_in(t.name, robot.namespace)}
+        own = own if robot.namespace else shared
+        chosen = choose_member_topics(bag.counts, own, robot.name, robot.namespace, member)
+        estimate = guest_topics(own, chosen, settings)
+        guests += [member] * ('pose' in estimate)
+        readers.append(RobotReader(member, chosen | estimate, own))
+    bag.feed(collector for reader in (site, *readers) for collector in reader.collectors)
+    for reader in site, *readers:
+        reader.add_tables()
+    for member in guests:
+        settle_guest(member)
+    return readers
 
 
-def _collect(file: BagFile, collectors: list[Collector], tree: TransformTree) -> None:
-    decoder = Decoder(file.is_ros1)
-    takers = {
-        c.topic: [other for other in collectors if other.topic == c.topic] for c in collectors
-    }
-    static = {
-        topic
-        for topic in file.counts
-        if topic.type == 'tf2_msgs/msg/TFMessage' and topic.name.endswith('tf_static')
-    }
-    for topic, received_ns, data in file.entries(takers.keys() | static):
-        for collector in takers.get(topic, ()):
-            collector.add(data, received_ns / 1e9, decoder)
-        if topic in static and (message := decoder.message(topic, data)):
-            for transform in message.transforms:
-                tree.add(transform)
-
-
-def _doubts(collectors: dict[str, Collector], settings: Settings) -> list[str]:
-    doubts = []
-    delays_s = {name: np.median(c.delays_s) for name, c in collectors.items() if c.delays_s}
-    if 'imu' in delays_s and 'fix' in delays_s:
-        offset_s = delays_s['fix'] - delays_s['imu']
-        if abs(offset_s - settings.gnss.time_offset) > _LARGEST_CLOCK_GAP_S:
-            doubts.append(
-                f'IMU and fixes that arrived together are stamped {abs(offset_s):.2f} s apart. '
-                f'If their clocks differ, set gnss.time_offset={offset_s:.2f}.'
-            )
-    heading = collectors.get('heading')
-    as_yaw = settings.input.heading_convention == 'yaw'
-    if heading and as_yaw and short_type(heading.topic) == 'QuaternionStamped':
-        doubts.append(
-            f'{heading.topic.name} is read as yaw from east. If it comes from '
-            'nmea_navsat_driver, set input.heading_convention=bearing.'
-        )
-    return doubts
+def _share_anchors(members: list[Recording], recording: Recording) -> None:
+    listed = [member.tables['anchors'] for member in members if 'anchors' in member.tables]
+    if listed and 'anchors' not in recording.tables:
+        anchors = joined(listed)
+        firsts = np.sort(np.unique(anchors['id'], return_index=True)[1])
+        recording.add('anchors', selected(anchors, firsts), "the robots' radio/anchors")

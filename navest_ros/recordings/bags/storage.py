@@ -23,6 +23,7 @@ from navest_ros.recordings.gnss.drivers import FIELDS as DRIVER_FIELDS
 from navest_ros.recordings.text import read_bytes
 
 _SQLITE_MAGIC = b'SQLite format 3\0'
+OLD_TF_TYPE = 'tf/msg/tfMessage'  # of ROS 1, and laid out as its successor
 _SUFFIXES = {'.bag', '.mcap', '.db3'}
 
 _Entries = Callable[[Collection[Topic]], Iterator[Entry]]
@@ -153,6 +154,15 @@ def _indexed_entries(
         yield topics[connection.id], received_ns, data
 
 
+def unpacked(data: bytes) -> bytes:
+    """A ROS 2 message that may have been compressed by itself; empty if it is damaged."""
+    if data[:4] != ZSTD_MAGIC:
+        return data
+    with suppress(Exception):
+        return scanning.open_zstd(io.BytesIO(data)).read()
+    return b''
+
+
 class Decoder:
     """Standard messages from their bytes. A bag's own definitions are not needed for those."""
 
@@ -167,12 +177,11 @@ class Decoder:
 
     def message(self, topic: Topic, data: bytes) -> Any:
         """None where the bytes are no such message."""
+        kind = 'tf2_msgs/msg/TFMessage' if topic.type == OLD_TF_TYPE else topic.type
         try:
-            if not self.is_ros1 and data[:4] == ZSTD_MAGIC:
-                data = scanning.open_zstd(io.BytesIO(data)).read()
             if topic.type in DRIVER_FIELDS and topic.type not in self._store.types:
                 self._learn_drivers()
-            return self._deserialise(data, topic.type)
+            return self._deserialise(data if self.is_ros1 else unpacked(data), kind)
         except Exception:
             return None
 

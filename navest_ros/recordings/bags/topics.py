@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 from navest_ros.errors import NavestError
 from navest_ros.recordings.bags.scanning import Topic
 from navest_ros.recordings.gnss.drivers import OBSERVATION_TYPES
 from navest_ros.recordings.messages import message_types
+from navest_ros.recordings.recording import Recording
 from navest_ros.settings import Settings
 
-_LEFT_OUT = 'none'
+LEFT_OUT = 'none'
+ROBOT = '{robot}'  # in a topics setting, stands for the name of each robot of a team
 # Estimates, ours and those of other filters, and truth: fed back, they would count twice.
 _OUTPUTS = re.compile(
     r'filtered|estimated|truth|/odometry/(local|global|gps)$|/(local|global)_position/(?!raw/)'
@@ -29,6 +31,8 @@ class Rule:
 # By table name; each has the setting `topics.<name>`.
 RULES = {
     'imu': Rule(never='heading', prefers=('/imu/data_raw$', 'raw$', '/imu/data$')),
+    # Most thermometers are of a battery, a processor or the air.
+    'temperature': Rule('imu|mpu|bno|icm|bmi|gyro', prefers=('/imu/temperature$',)),
     'mag': Rule(never='calibrated', prefers=('/imu/mag$',)),
     'fix': Rule(never='origin|datum', prefers=('/gps/fix$', '/fix$')),
     # A twist is more often a command than a measurement.
@@ -57,8 +61,12 @@ def short_type(topic: Topic) -> str:
     return topic.type.rpartition('/')[2]
 
 
-def _path(name: str) -> str:
+def path_of(name: str) -> str:
     return '/' + name.lstrip('/')
+
+
+def lies_in(name: str, namespace: str) -> bool:
+    return path_of(name).startswith(f'{namespace}/')
 
 
 def _carries(topic: Topic, table_name: str) -> bool:
@@ -82,7 +90,7 @@ def choose_topics(
     chosen = {
         name: _named(name, given[name], topics)
         for name in RULES
-        if given[name] and given[name].lower() != _LEFT_OUT
+        if given[name] and given[name].lower() != LEFT_OUT
     }
     free = [topic for topic in topics if topic not in chosen.values()]
     for name, rule in RULES.items():
@@ -93,12 +101,42 @@ def choose_topics(
         fitting.sort(key=lambda t: (_rank(t, rule, chosen), -counts[t], t.name))
         if fitting:
             chosen[name] = fitting[0]
-        if len(fitting) > 1:
+        if len(fitting) > 1 and name != 'ranges':  # those are all read
             notes.append(
                 f'{fitting[0].name} is taken as {name}. Set topics.{name} to take another: '
                 f'{listing(fitting[1:])}.'
             )
     return chosen
+
+
+def choose_member_topics(
+    every: Mapping[Topic, int], own: Mapping[Topic, int], name: str, namespace: str,
+    member: Recording,
+) -> dict[str, Topic]:  # fmt: skip
+    """As `choose_topics`, for the robot of a team whose topics are `own`.
+
+    A setting names a topic within each namespace, and a robot may lack it.
+    """
+    given, chosen = asdict(member.settings.topics), {}
+    for table_name, wanted in given.items():
+        if wanted and wanted.lower() != LEFT_OUT:
+            full = wanted.replace(ROBOT, name)
+            full = full if full.startswith('/') else f'{namespace}/{full}'
+            given[table_name] = LEFT_OUT
+            found = [t for t in every if path_of(t.name) == full and _carries(t, table_name)]
+            if found:
+                chosen[table_name] = found[0]
+            elif table_name not in ('anchors', 'ranges'):
+                member.notes.append(f'The bag has no {full} to take as {table_name}.')
+    # The rules know a topic by its name within the namespace.
+    inner = {
+        Topic(path_of(topic.name).removeprefix(namespace), topic.type): topic
+        for topic in own
+        if topic not in chosen.values() or topic == chosen.get('heading')
+    }
+    settings = replace(member.settings, topics=replace(member.settings.topics, **given))
+    counts = {short: own[topic] for short, topic in inner.items()}
+    return chosen | {k: inner[t] for k, t in choose_topics(counts, settings, member.notes).items()}
 
 
 def unused_inputs(counts: Mapping[Topic, int], chosen: Mapping[str, Topic]) -> list[Topic]:
@@ -109,22 +147,22 @@ def unused_inputs(counts: Mapping[Topic, int], chosen: Mapping[str, Topic]) -> l
         for topic, count in counts.items()
         if count
         and topic not in chosen.values()
-        and not _OUTPUTS.search(_path(topic.name).lower())
-        and short_type(topic) not in ('Imu', 'PointCloud2')
+        and not _OUTPUTS.search(path_of(topic.name).lower())
+        and short_type(topic) not in ('Imu', 'PointCloud2', 'Temperature')
         and any(_carries(topic, name) for name in open_tables)
     ]
 
 
 def _fits(topic: Topic, table_name: str, rule: Rule) -> bool:
-    name = _path(topic.name).lower()
+    name = path_of(topic.name).lower()
     barred = _OUTPUTS.search(name) or re.search(rule.never, name)
     return _carries(topic, table_name) and not barred and bool(re.search(rule.needs, name))
 
 
 def _rank(topic: Topic, rule: Rule, chosen: Mapping[str, Topic]) -> list[bool]:
     """Lowest for the best name, then for a namespace in use: a bag may hold several robots."""
-    name = _path(topic.name)
-    namespaces = {_path(other.name).split('/')[1] for other in chosen.values()}
+    name = path_of(topic.name)
+    namespaces = {path_of(other.name).split('/')[1] for other in chosen.values()}
     misses = [not re.search(pattern, name.lower()) for pattern in rule.prefers]
     return [*misses, name.split('/')[1] not in namespaces]
 
@@ -132,7 +170,7 @@ def _rank(topic: Topic, rule: Rule, chosen: Mapping[str, Topic]) -> list[bool]:
 def _named(table_name: str, name: str, topics: list[Topic]) -> Topic:
     fitting = [topic for topic in topics if _carries(topic, table_name)]
     for topic in fitting:
-        if _path(topic.name) == _path(name):
+        if path_of(topic.name) == path_of(name):
             return topic
     raise NavestError(
         f'the bag has no {" or ".join(message_types(table_name))} messages on {name!r}. '
