@@ -66,7 +66,7 @@ class _DeferredInnovation(Innovation):
 
 
 class KalmanFilter(Filter):
-    """For linear models. The update is in Joseph's form.
+    """For linear models. The update is in Joseph's form wherever rounding could matter.
 
     `record` keeps epochs for the smoothers: True for all of them, or how many of the latest.
     """
@@ -142,7 +142,7 @@ class KalmanFilter(Filter):
                 values = sensor.space.checked('measured', measured)
             before = self._state.copy()
             if sensor.space.flat and steps.linear_update(
-                self._state, sensor._design, sensor._noise, values
+                self._state, sensor._design, sensor._noise, sensor._weight, values
             ):
                 return _DeferredInnovation(before, sensor._design, sensor._noise, values)
         return super().update(sensor, measured, noise, gate=gate)

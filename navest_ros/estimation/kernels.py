@@ -4,45 +4,88 @@ They check nothing: arguments are C-contiguous float64 of the right shapes. No i
 """
 
 import math
+from collections.abc import Callable
+from typing import TypeVar, cast
 
 import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.jit import kernel
 
+_Function = TypeVar('_Function', bound=Callable[..., Array])
+
+
+def _where_compiled(loops: _Function, otherwise: Callable[..., Array]) -> _Function:
+    """numba is quickest on plain loops, which without it would take milliseconds."""
+    return loops if hasattr(loops, 'py_func') else cast(_Function, otherwise)
+
+
+@kernel
+def _sum_by_loops(first: Array, factor: float, second: Array) -> Array:
+    flat, other = second.ravel(), first.ravel()
+    for i in range(len(flat)):
+        flat[i] = other[i] + factor * flat[i]
+    return second
+
+
+@kernel
+def _symmetric_by_loops(matrix: Array) -> Array:
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
+    return matrix
+
+
+@kernel
+def _whitener_by_loops(covariance: Array) -> Array:
+    """Gaussian elimination of [S | I], in one matrix: W grows on the left as S shrinks on the
+    right. Each step then runs along a whole row, which compiles to vector instructions."""
+    size = len(covariance)
+    white, row = covariance.copy(), np.empty(size)
+    for i in range(size):
+        pivot = white[i, i]
+        if not pivot > 0.0:
+            return np.full((size, size), np.nan)
+        white[i, i] = 1.0
+        for k in range(size):
+            row[k] = white[i, k]
+        for j in range(i + 1, size):
+            factor = row[j] / pivot
+            white[j, i] = 0.0
+            for k in range(size):
+                white[j, k] -= factor * row[k]
+        scale = 1.0 / math.sqrt(pivot)
+        for k in range(size):
+            white[i, k] = scale * row[k] if k <= i else 0.0
+    return white
+
+
+def _whitener_by_lapack(covariance: Array) -> Array:
+    from scipy.linalg import lapack
+
+    lower, failed = lapack.dpotrf(covariance, lower=True)
+    if failed or not len(lower) or np.isnan(lower[-1, -1]):
+        return np.full(covariance.shape, np.nan)
+    return lapack.dtrtri(lower, lower=True)[0]
+
+
+# W, lower triangular, with W S W' = I; all NaN where S is not positive definite.
+whitener = _where_compiled(_whitener_by_loops, _whitener_by_lapack)
+# These two may overwrite their last argument.
+_sum = _where_compiled(_sum_by_loops, lambda first, factor, second: first + factor * second)
+_symmetric = _where_compiled(_symmetric_by_loops, lambda matrix: 0.5 * (matrix + matrix.T))
+
 
 @kernel
 def predict_covariance(covariance: Array, transition: Array, noise: Array) -> Array:
     """F P F' + Q, exactly symmetric."""
-    predicted = transition @ covariance @ transition.T + noise
-    return 0.5 * (predicted + predicted.T)
+    return _symmetric(_sum(noise, 1.0, transition @ covariance @ transition.T))
 
 
 @kernel
-def whitener(covariance: Array) -> Array:
-    """W, lower triangular, with W S W' = I: Cholesky, then forward substitution.
-
-    All NaN where S is not positive definite.
-    """
-    size = len(covariance)
-    lower, white = np.zeros((size, size)), np.zeros((size, size))
-    for i in range(size):
-        for j in range(i + 1):
-            rest = covariance[i, j]
-            for k in range(j):
-                rest -= lower[i, k] * lower[j, k]
-            if j < i:
-                lower[i, j] = rest / lower[j, j]
-            elif rest > 0.0:
-                lower[i, i] = math.sqrt(rest)
-            else:
-                return np.full((size, size), np.nan)
-        for j in range(i + 1):
-            rest = 1.0 if j == i else 0.0
-            for k in range(j, i):
-                rest -= lower[i, k] * white[k, j]
-            white[i, j] = rest / lower[i, i]
-    return white
+def lessened(covariance: Array, half: Array) -> Array:
+    """P - Y' Y, exactly symmetric."""
+    return _symmetric(_sum(covariance, -1.0, half.T @ half))
 
 
 @kernel
@@ -50,7 +93,7 @@ def innovation_statistics(
     covariance: Array, jacobian: Array, noise: Array, residual: Array
 ) -> tuple[Array, float, float]:
     """S = H P H' + R, the normalised innovation squared, and ln det S (NaN if S is indefinite)."""
-    spread = jacobian @ covariance @ jacobian.T + noise
+    spread = _sum(noise, 1.0, jacobian @ covariance @ jacobian.T)
     white = whitener(spread)
     whitened = white @ residual
     log_det = 0.0
@@ -69,14 +112,16 @@ def joseph_update(
     its variance still while its uncertainty is still considered (Schmidt, 1966). Joseph's form
     is right for any gain.
     """
-    cross = covariance @ jacobian.T
-    white = whitener(jacobian @ cross + noise)
-    gain = (cross @ white.T) @ white
-    for i in range(len(freedom)):
-        if freedom[i] != 1.0:
-            for j in range(len(residual)):
-                gain[i, j] *= freedom[i]
+    # All is transposed, the gain too: BLAS is twice as fast where the right factor is not.
+    cross = jacobian @ covariance
+    white = whitener(_sum(noise, 1.0, cross @ jacobian.T))
+    gain = white.T @ (white @ cross)
+    correction = np.zeros(len(freedom))
+    for i in range(len(residual)):
+        for j in range(len(freedom)):
+            gain[i, j] *= freedom[j]
+            correction[j] += gain[i, j] * residual[i]
     # Multiplied out in this order it costs n² m, not n³.
-    reduced = covariance - gain @ cross.T
-    updated = reduced + (gain @ noise - reduced @ jacobian.T) @ gain.T
-    return gain @ residual, 0.5 * (updated + updated.T)
+    reduced = _sum(covariance, -1.0, cross.T @ gain)
+    rest = _sum(noise @ gain, -1.0, jacobian @ reduced)
+    return correction, _symmetric(_sum(reduced, 1.0, gain.T @ rest))

@@ -233,6 +233,7 @@ class LinearSensor(Sensor):
         if space and space.quaternions:
             raise NavestError('space holds a rotation, which is not linear. Use a Sensor.')
         super().__init__(self._expect, noise, space=space or Space(len(self._design)))
+        self._weight = np.linalg.inv(self._noise)
 
     def _expect(self, states: Array) -> Array:
         return states.dot(self._design.T)

@@ -7,11 +7,18 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
 from navest_ros.estimation.gaussian import root, symmetric, triangular, whitened
-from navest_ros.estimation.kernels import innovation_statistics, joseph_update, predict_covariance
+from navest_ros.estimation.kernels import (
+    innovation_statistics,
+    joseph_update,
+    lessened,
+    predict_covariance,
+    whitener,
+)
 from navest_ros.jit import kernel
 
 # A variance cut by more than this factor in one update has lost half of its digits.
 _LARGEST_CUT = 1e-8
+_MILD_CUT = 1e3  # up to this, the short form of the update loses at most three digits
 _HUGE = 1e150  # its square is still finite
 
 
@@ -58,24 +65,34 @@ def linear_predict(state: Array, transition: Array, noise: Array) -> bool:
     if len(state) != size * (size + 1):
         return False
     after = predict_covariance(state[:-size].reshape(size, size), transition, noise)
-    mean, moved = state[-size:], np.zeros(size)
-    for j in range(size):
-        for i in range(size):
-            moved[i] += transition[i, j] * mean[j]
-    return _store(state, moved, after)
+    return _store(state, transition @ state[-size:], after)
 
 
 @kernel
-def linear_update(state: Array, design: Array, noise: Array, measured: Array) -> bool:
+def linear_update(
+    state: Array, design: Array, noise: Array, weight: Array, measured: Array
+) -> bool:
+    """`weight` is the inverse of `noise`."""
     rows, size = design.shape
     if len(state) != size * (size + 1) or len(measured) != rows:
         return False
     before, mean = state[:-size].reshape(size, size), state[-size:]
-    residual = measured.copy()
-    for j in range(size):
-        for i in range(rows):
-            residual[i] -= design[i, j] * mean[j]
-    moved, after = joseph_update(before, design, noise, residual, np.ones(size))
+    residual = design @ mean
+    for i in range(rows):
+        residual[i] = measured[i] - residual[i]
+    cross = design @ before
+    spread, sharpness = cross @ design.T, 0.0
+    for i in range(rows):
+        for j in range(rows):
+            sharpness += weight[i, j] * spread[i, j]
+            spread[i, j] += noise[i, j]
+    # No variance, in any direction, is cut by more than 1 + trace(inv(R) H P H').
+    if sharpness < _MILD_CUT:
+        white = whitener(spread)
+        half = white @ cross
+        moved, after = (white @ residual) @ half, lessened(before, half)
+    else:
+        moved, after = joseph_update(before, design, noise, residual, np.ones(size))
     for i in range(size):
         moved[i] += mean[i]
     return _is_sound(after, before, 0.0) and _store(state, moved, after)

@@ -18,6 +18,7 @@ from navest_ros.settings import Settings
 
 _MAX_WAITING = 1000  # magnetometer samples stamped later than the IMU's last
 _STRETCH_EPOCHS = 1000  # the smoother holds this many at once, and filters each stretch twice
+_UNTURNED = np.eye(3)
 _SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 
 
@@ -101,10 +102,18 @@ class Ahrs:
         """Take rows of t, mx, my, mz in any unit. Each is used once the IMU reaches its stamp."""
         if self._settings.ahrs.use_mag:
             mag = np.array(mag, float).reshape(-1, 4)
-            with np.errstate(all='ignore'):  # the kernel refuses what is not finite
-                mag[:, 1:] = (mag[:, None, 1:] * self._mag_to_imu).sum(axis=2)
-            waiting = np.concatenate([self._waiting[-_MAX_WAITING:], mag[np.isfinite(mag[:, 0])]])
-            self._waiting = waiting[np.argsort(waiting[:, 0], kind='stable')]
+            if not np.array_equal(self._mag_to_imu, _UNTURNED):
+                x, y, z = mag[:, 1:].T.copy()
+                with np.errstate(all='ignore'):  # the kernel refuses what is not finite
+                    for axis, (a, b, c) in enumerate(self._mag_to_imu, 1):
+                        mag[:, axis] = a * x + b * y + c * z
+            if len(self._waiting):
+                mag = np.concatenate([self._waiting[-_MAX_WAITING:], mag])
+            t = mag[:, 0]
+            if not (np.isfinite(t).all() and (t[1:] >= t[:-1]).all()):
+                mag = mag[np.isfinite(t)]
+                mag = mag[np.argsort(mag[:, 0], kind='stable')]
+            self._waiting = mag
 
     def update(self, imu: Array) -> Attitudes:
         """Take rows of t, ax, ay, az, gx, gy, gz.
