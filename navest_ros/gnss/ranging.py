@@ -4,12 +4,16 @@ Satellites are given as in the `satellites` table, shape (n, 3): at the time of 
 ECEF axes of that time. The receiver, shape (3,) or (n, 3), is in the ECEF axes of reception.
 """
 
+import math
+
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.jit import kernel
 
 LIGHT_M_S = 299792458.0
 EARTH_RATE_RAD_S = 7.2921151467e-5  # IS-GPS-200, table 20-IV
+_NONE = np.empty((0, 3))
 
 
 def turned(vectors: Array, angle_rad: Array) -> Array:
@@ -30,12 +34,9 @@ def predicted_ranges(satellite_m: Array, receiver_m: Array) -> tuple[Array, Arra
 
     The derivative of a range by the receiver's position is minus its unit vector.
     """
-    offset_m = satellite_m - receiver_m
-    # The flight time is taken before the turn, which changes the range by under 0.3 mm.
-    angle_rad = EARTH_RATE_RAD_S / LIGHT_M_S * np.sqrt(dot(offset_m, offset_m))
-    offset_m = turned(satellite_m, angle_rad) - receiver_m
-    range_m = np.sqrt(dot(offset_m, offset_m))
-    return range_m, offset_m / range_m[:, None]
+    count = len(satellite_m)
+    range_m, _, towards = _sight(_rows(satellite_m, count), _NONE, _rows(receiver_m, count), _NONE)
+    return range_m, towards
 
 
 def predicted_rates(
@@ -45,11 +46,38 @@ def predicted_rates(
 
     The derivative of a rate by the receiver's velocity is minus its unit vector.
     """
-    range_m, towards = predicted_ranges(satellite_m, receiver_m)
-    velocity_m_s = turned(satellite_m_s, EARTH_RATE_RAD_S / LIGHT_M_S * range_m)
-    # The time of sending advances more slowly than that of reception while the range grows.
-    carried_m_s = EARTH_RATE_RAD_S * (
-        towards[:, 1] * satellite_m[:, 0] - towards[:, 0] * satellite_m[:, 1]
-    )
-    stretch = 1 + (dot(towards, velocity_m_s) + carried_m_s) / LIGHT_M_S
-    return dot(towards, velocity_m_s - receiver_m_s) / stretch, towards
+    given = satellite_m, satellite_m_s, receiver_m, receiver_m_s
+    return _sight(*(_rows(vectors, len(satellite_m)) for vectors in given))[1:]
+
+
+def _rows(vectors: Array, count: int) -> Array:
+    """As the kernel needs them, which checks no bounds."""
+    rows = np.empty((count, 3))
+    rows[:] = vectors
+    return rows
+
+
+@kernel
+def _sight(
+    satellite_m: Array, satellite_m_s: Array, receiver_m: Array, receiver_m_s: Array
+) -> tuple[Array, Array, Array]:
+    """Ranges, the rates of those that have a velocity, and unit vectors."""
+    count = len(satellite_m)
+    range_m, rate_m_s, towards = np.empty(count), np.empty(count), np.empty((count, 3))
+    for k in range(count):
+        at, own = satellite_m[k], receiver_m[k]
+        x, y, z = at[0] - own[0], at[1] - own[1], at[2] - own[2]
+        # The flight time is taken before the turn, which changes the range by under 0.3 mm.
+        angle_rad = EARTH_RATE_RAD_S / LIGHT_M_S * math.sqrt(x * x + y * y + z * z)
+        sin, cos = math.sin(angle_rad), math.cos(angle_rad)
+        x, y = cos * at[0] + sin * at[1] - own[0], cos * at[1] - sin * at[0] - own[1]
+        range_m[k] = length_m = math.sqrt(x * x + y * y + z * z)
+        x, y, z = x / length_m, y / length_m, z / length_m
+        towards[k, 0], towards[k, 1], towards[k, 2] = x, y, z
+        if len(satellite_m_s):
+            v, own = satellite_m_s[k], receiver_m_s[k]
+            away_m_s = x * (cos * v[0] + sin * v[1]) + y * (cos * v[1] - sin * v[0]) + z * v[2]
+            # The time of sending advances more slowly than that of reception while the range grows.
+            stretch = 1 + (away_m_s + EARTH_RATE_RAD_S * (y * at[0] - x * at[1])) / LIGHT_M_S
+            rate_m_s[k] = (away_m_s - x * own[0] - y * own[1] - z * own[2]) / stretch
+    return range_m, rate_m_s, towards

@@ -13,8 +13,9 @@ _PERSISTENCE = 4.0  # they are not white, so they count for more
 
 def blur(state: State, antenna: Point) -> tuple[float, float]:
     """Variances along each axis: of position, and of velocity."""
-    variance = state.covariance.diagonal()
-    offset_s2, lever_m2 = state.sd('time_offset')[0] ** 2, state.sd('lever_arm')[:2].max() ** 2
+    variance, blocks = state.covariance.diagonal().tolist(), state.blocks
+    offset_s2 = max(*variance[blocks['time_offset']], 0.0)
+    lever_m2 = max(*variance[blocks['lever_arm']][:2], 0.0)
     tilt2, yaw2 = variance[6] + variance[7], variance[8]
     push2 = antenna.acceleration_m_s2 @ antenna.acceleration_m_s2
     turn2 = antenna.turn_rad_s @ antenna.turn_rad_s

@@ -7,6 +7,7 @@ taken if it makes the epoch much likelier.
 
 import math
 from collections.abc import Callable
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from navest_ros.navigation.state import State
 
 CODE, DOPPLER, CARRIER = 'pseudorange', 'doppler', 'carrier'
 _CLOCK, _BODY = 0, 1  # places in a list of causes
+_OUTCOMES = Outcome.REFUSED, Outcome.WEAKENED, Outcome.USED  # by trust
 _BLAME_LOG_ODDS = 10.0
 # Larger sigmas would drown millimetres in rounding [m or m/s].
 _MOST_JUMP, _MOST_LURCH, _FARTHEST_M = 1e3, 100.0, 1e5
@@ -70,14 +72,15 @@ def fuse_change(epoch: Epoch, kind: str, rows: Rows) -> Array:
             receiver.loosen(state, causes[cause])
     if not wild:
         state.log_weight += _TEMPER * verdict.log_likelihood
-    if wild or verdict.trust.mean() < _CHANCE_SHARE:
-        verdict = verdict._replace(variance=math.inf * variance, trust=0 * variance)
+    trusted = verdict.trust.sum() / count
+    if wild or trusted < _CHANCE_SHARE:
+        verdict, trusted = verdict._replace(variance=math.inf * variance, trust=0 * variance), 0.0
     correction = _apply(epoch, kind, rows, verdict, verdict.variance, None)
     strain = 0.9 * standing.strain + (cause == _BODY)
     if cause == _BODY and (motion.table is None or strain > _STRAIN_LIMIT):
         motion.shake(state, 0.0)
         position.watch(state, Standing(strain=math.inf))
-    refused_t = min(standing.refused_t, t) if verdict.trust.mean() < 0.5 else math.inf
+    refused_t = min(standing.refused_t, t) if trusted < 0.5 else math.inf
     state.memory[f'standing/{kind}/'] = Standing(t, refused_t=refused_t, last_t=t, strain=strain)
     return correction
 
@@ -86,10 +89,11 @@ def _mirrored(state: State, rows: Rows) -> Array:
     """Variance of the rates that may be reflections: those come from another direction, so the
     body's speed changes their length otherwise. Where many are, all weak signals are suspect."""
     trust = state.memory.get('direct', {})
-    known = np.array([trust.get(name, 1.0) < 0.5 for name in rows.names])
+    suspect = np.array([trust.get(name, 1.0) < 0.5 for name in rows.names])
     share = max(1 - sum(trust.values()) / len(trust) - _USUAL_SHARE, 0.0) if trust else 0.0
-    suspect = np.maximum(known, share * noise_of(state, CODE).chance(rows.cn0_db_hz))
-    return suspect * _MIRROR_SHARE**2 * float(state.value('velocity') @ state.value('velocity'))
+    if share:
+        suspect = np.maximum(suspect, share * noise_of(state, CODE).chance(rows.cn0_db_hz))
+    return suspect * (_MIRROR_SHARE * math.hypot(*state.value('velocity').tolist())) ** 2
 
 
 def _causes(epoch: Epoch, kind: str, residual: Array) -> list[Array]:
@@ -188,9 +192,9 @@ def _apply(
 
 
 def _record(epoch: Epoch, kind: str, rows: Rows, verdict: Verdict) -> None:
-    columns = verdict.miss, np.sqrt(verdict.miss_variance), verdict.trust
-    for name, miss, sd, trust in zip(rows.names, *(c.tolist() for c in columns), strict=True):
-        doubted = Outcome.WEAKENED if trust > 0.01 else Outcome.REFUSED
-        outcome = Outcome.USED if trust > 0.5 else doubted
-        record = Record(epoch.t, kind, outcome, (miss,), (sd,), (miss / sd) ** 2, name)
-        epoch.state.records.append(record)
+    sd = np.sqrt(verdict.miss_variance)
+    outcomes = [_OUTCOMES[(trust > 0.01) + (trust > 0.5)] for trust in verdict.trust.tolist()]
+    epoch.state.records += map(
+        Record, repeat(epoch.t), repeat(kind), outcomes, zip(verdict.miss.tolist()),
+        zip(sd.tolist()), np.square(verdict.miss / sd).tolist(), rows.names,
+    )  # fmt: skip

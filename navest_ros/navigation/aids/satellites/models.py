@@ -33,30 +33,31 @@ class Rows(NamedTuple):
 
 
 def _names(sky: Sky, chosen: Array) -> list[str]:
-    return [sky.names[k] for k in chosen]
+    return [sky.names[k] for k in chosen.tolist()]
 
 
 def pseudoranges(state: State, sky: Sky) -> Rows:
     frame, blocks, slots = state.frame, state.blocks, state.memory['slots']
     assert frame is not None
-    chosen = np.flatnonzero([name in slots for name in sky.names])
+    chosen = np.array([k for k, name in enumerate(sky.names) if name in slots], int)
+    names, each, bias = _names(sky, chosen), np.arange(len(chosen)), blocks['clock']
     range_m, towards = predicted_ranges(sky.ecef_m[chosen], frame.to_ecef(state.value('antenna')))
     jacobian = np.zeros((len(chosen), len(state.mean)))
-    jacobian[:, blocks['clock'].start] = 1.0
-    for row, k in zip(jacobian, chosen, strict=True):
-        row[slots[sky.names[k]][0]] = sky.slow_sd_m[k]
-        if system := blocks.get(f'system_{sky.names[k][0]}'):
-            row[system] = 1.0
+    systems = {
+        letter: blocks.get(f'system_{letter}', bias).start for letter in {n[0] for n in names}
+    }
+    jacobian[:, bias.start] = jacobian[each, [systems[name[0]] for name in names]] = 1.0
+    jacobian[each, [slots[name][0] for name in names]] = sky.slow_sd_m[chosen]
     residual = sky.pseudorange_m[chosen] - range_m - jacobian @ state.mean
     jacobian[:, blocks['antenna']] = -towards @ frame.rotation_map_ecef.T
     variance = sky.white_sd_m[chosen] ** 2
-    return Rows(_names(sky, chosen), residual, jacobian, variance, sky.cn0_db_hz[chosen])
+    return Rows(names, residual, jacobian, variance, sky.cn0_db_hz[chosen])
 
 
 def rates(state: State, sky: Sky, antenna: Point, blur_m2_s2: float) -> Rows:
     frame, drift = state.frame, state.blocks['clock'].start + 1
     assert frame is not None
-    chosen = np.flatnonzero(np.isfinite(sky.rate_m_s))
+    chosen = np.isfinite(sky.rate_m_s).nonzero()[0]
     rate_m_s, towards = predicted_rates(
         sky.ecef_m[chosen], sky.velocity_m_s[chosen], frame.to_ecef(antenna.position_m),
         antenna.velocity_m_s @ frame.rotation_map_ecef,
@@ -79,7 +80,7 @@ def phase_changes(state: State, sky: Sky, last: Sky) -> Rows:
     place = {name: k for k, name in enumerate(last.names)}
     then = np.array([place.get(name, -1) for name in sky.names])
     change_m = sky.phase_m - last.phase_m[then]
-    chosen = np.flatnonzero((then >= 0) & (sky.arc == last.arc[then]) & np.isfinite(change_m))
+    chosen = ((then >= 0) & (sky.arc == last.arc[then]) & np.isfinite(change_m)).nonzero()[0]
     then, before, first = then[chosen], state.value('before'), blocks['before'].start
     now_m, towards = predicted_ranges(sky.ecef_m[chosen], frame.to_ecef(state.value('antenna')))
     then_m, _ = predicted_ranges(last.ecef_m[then], frame.to_ecef(before[:3]))
@@ -101,4 +102,4 @@ def phase_changes(state: State, sky: Sky, last: Sky) -> Rows:
 
 def _by_sight(state: State) -> float:
     """The variance that the position's gives a rate."""
-    return _SIGHT_TURN_RAD_S**2 * float(state.sd('antenna').max()) ** 2
+    return _SIGHT_TURN_RAD_S**2 * max(state.covariance.diagonal()[state.blocks['antenna']].tolist())

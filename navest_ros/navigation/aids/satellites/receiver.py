@@ -57,7 +57,8 @@ def advance(
     clock, now, before = blocks['clock'], blocks['antenna'], blocks['before']
     bias, copied = clock.start, [*range(now.start, now.stop), clock.start]
     transition[before], mean[before] = transition[copied], mean[copied]
-    transition[fresh, fresh], noise[fresh, fresh], mean[fresh] = 0.0, 1.0, 0.0
+    for k in fresh:
+        transition[k, k], noise[k, k], mean[k] = 0.0, 1.0, 0.0
 
     transition[bias, bias + 1] = dt
     noise[clock, clock] = settings.drift_noise**2 * np.array(
@@ -65,8 +66,8 @@ def advance(
     )
     noise[bias, bias] += settings.clock_noise**2 * dt
     mean[bias] += dt * mean[bias + 1]
-    seen_m, drift_sd = median(excess_m), state.sd('clock')[1]
-    if last is None or noise[bias, bias] + (drift_sd * dt) ** 2 > _LOST_SD_M**2:
+    seen_m, drift_variance = median(excess_m), state.covariance[bias + 1, bias + 1]
+    if last is None or noise[bias, bias] + drift_variance * dt**2 > _LOST_SD_M**2:
         drift_m_s, state.memory['drift_known'] = _drift_seen(state, sky, antenna), False
     elif not state.memory['drift_known']:
         drift_m_s = (seen_m - state.mean[bias]) / dt
@@ -86,8 +87,9 @@ def advance(
     ahead_s = mean[bias] / LIGHT_M_S if abs(mean[bias]) < _MOST_STAMP_ERROR_S * LIGHT_M_S else 0.0
     transition[now] = widened(antenna.jacobian[POSITION], size)
     mean[now] = antenna.position_m - ahead_s * antenna.velocity_m_s
-    noise[now, now], noise[before, before] = (_COPY_SD_M**2 * np.eye(n) for n in (3, 4))
-    noise[now, now] += blur_m2 * np.eye(3)
+    for block, variance_m2 in (now, _COPY_SD_M**2 + blur_m2), (before, _COPY_SD_M**2):
+        for k in range(block.start, block.stop):
+            noise[k, k] = variance_m2
     state.transit(transition, noise, mean)
     state.memory['sky'] = sky
 
@@ -128,20 +130,20 @@ def _drift_seen(state: State, sky: Sky, antenna: Point) -> float:
 
 def _system_offsets(state: State, sky: Sky, excess_m: Array) -> Array:
     """For each satellite. A system seen for the first time gets a state."""
-    letters = np.array([name[0] for name in sky.names])
-    offset_m, known = np.zeros(len(letters)), letters == state.memory['first_system']
-    others = sorted({name[0] for name in sky.names} - {state.memory['first_system']})
-    for letter in sorted(others, key=lambda letter: f'system_{letter}' not in state.blocks):
-        own, name = letters == letter, f'system_{letter}'
-        if name not in state.blocks:
-            gap_m = (
-                median(excess_m[own]) - median((excess_m - offset_m)[known]) if known.any() else 0.0
-            )
-            usual = abs(gap_m) < 3 * _SYSTEM_SD_M and known.any()
+    letters = [name[0] for name in sky.names]
+    offsets_m = {state.memory['first_system']: 0.0}
+    others = set(letters) - offsets_m.keys()
+    for new, letter in sorted((f'system_{each}' not in state.blocks, each) for each in others):
+        if new:
+            rest_m = excess_m - [offsets_m.get(each, math.nan) for each in letters]
+            rest_m = rest_m[~np.isnan(rest_m)]
+            own_m = median(excess_m[np.array(letters) == letter])
+            gap_m = own_m - median(rest_m) if len(rest_m) else 0.0
+            usual = abs(gap_m) < 3 * _SYSTEM_SD_M and len(rest_m)
             value_m, sd_m = (0.0, _SYSTEM_SD_M) if usual else (gap_m, _START_SD_M)
-            state.add(name, value_m, sd_m, walk=_SYSTEM_WALK_M)
-        offset_m[own], known = state.value(name)[0], known | own
-    return offset_m
+            state.add(f'system_{letter}', value_m, sd_m, walk=_SYSTEM_WALK_M)
+        offsets_m[letter] = float(state.value(f'system_{letter}')[0])
+    return np.array([offsets_m[letter] for letter in letters])
 
 
 def _assign_slots(state: State, sky: Sky, settings: TightSettings) -> list[int]:
@@ -149,7 +151,7 @@ def _assign_slots(state: State, sky: Sky, settings: TightSettings) -> list[int]:
     slots: dict[str, tuple[int, float]] = dict(state.memory.get('slots', {}))  # index, last seen
     slots.update({name: (slots[name][0], sky.t) for name in sky.names if name in slots})
     fresh = []
-    for k in np.argsort(np.hypot(sky.white_sd_m, sky.slow_sd_m), kind='stable'):
+    for k in np.hypot(sky.white_sd_m, sky.slow_sd_m).argsort(kind='stable').tolist():
         if sky.names[k] in slots:
             continue
         full = len(slots) >= settings.most_satellites
@@ -160,6 +162,8 @@ def _assign_slots(state: State, sky: Sky, settings: TightSettings) -> list[int]:
         elif not full:
             state.add(f'slow_{len(slots)}', 0.0, 1.0, correlation_s=settings.correlation_time)
             slots[sky.names[k]] = len(state.mean) - 1, sky.t
+        else:
+            break
     state.memory['slots'] = slots
     return fresh
 

@@ -14,6 +14,10 @@ from navest_ros.samples import Satellite
 _SLOW_SD_M, _MOST_SLOW_SHARE = 1.5, 0.7
 _LEAST_WHITE_SHARE = 0.1
 _RATE_SD_M_S, _PHASE_SD_M = 0.2, 0.01
+_scalars = attrgetter(
+    'pseudorange_m', 'sd_m', 'sd_slow_m', 'cn0_db_hz', 'rate_m_s', 'sd_rate_m_s', 'phase_m',
+    'sd_phase_m', 'arc',
+)  # fmt: skip
 
 
 class Sky(NamedTuple):
@@ -46,14 +50,10 @@ def epochs(samples: Sequence[Satellite]) -> Iterator[list[Satellite]]:
 
 
 def sky_of(satellites: Sequence[Satellite]) -> Sky:
-    values = np.array(
-        [
-            (*s.ecef_m, *s.velocity_m_s, s.pseudorange_m, s.sd_m, s.sd_slow_m, s.cn0_db_hz,
-             s.rate_m_s, s.sd_rate_m_s, s.phase_m, s.sd_phase_m, s.arc)
-            for s in satellites
-        ],
-        float,
-    )  # fmt: skip
+    numbers: list[float] = []
+    for satellite in satellites:
+        numbers += (*satellite.ecef_m, *satellite.velocity_m_s, *_scalars(satellite))
+    values = np.fromiter(numbers, float, len(numbers)).reshape(len(satellites), -1)
     ecef_m, velocity_m_s = values[:, :3], values[:, 3:6]
     pseudorange_m, sd_m, slow_m, cn0, rate_m_s, sd_rate, phase_m, sd_phase, arc = values[:, 6:].T
     guess_m = np.minimum(_SLOW_SD_M, _MOST_SLOW_SHARE * sd_m)
