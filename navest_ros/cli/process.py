@@ -1,7 +1,9 @@
 """`navest process`."""
 
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +11,67 @@ import click
 
 from navest_ros.cli import options
 from navest_ros.cli.progress import progress_bar
+from navest_ros.errors import NavestError
 from navest_ros.offline import process
+from navest_ros.offline.exporting import FORMATS, check_formats
+from navest_ros.offline.several import Done, process_several
 from navest_ros.settings import load_settings
 
 
 @click.command()
-@options.recording
+@click.argument(
+    'recordings', nargs=-1, required=True, type=click.Path(path_type=Path), metavar='RECORDING...'
+)
 @options.out
+@click.option(
+    '--export',
+    'formats',
+    multiple=True,
+    metavar='FORMAT,...',
+    help=f'Also write the tracks as {", ".join(FORMATS)}, or all.',
+)
 @options.config
 @options.assignments
-def command(recording: Path, out: Path, config: Path | None, assignments: tuple[str, ...]) -> None:
+def command(
+    recordings: tuple[Path, ...], out: Path, formats: tuple[str, ...], config: Path | None,
+    assignments: tuple[str, ...],
+) -> None:  # fmt: skip
     """Estimate the track of RECORDING, a bag or a folder of CSV files.
 
-    It writes filtered.csv, smoothed.csv, learnt.yaml, summary.json and report.html.
+    It writes filtered.csv, smoothed.csv, learnt.yaml, summary.json and report.html. Several
+    recordings are processed side by side, each into a subfolder of DIR.
     """
-    settings = load_settings(config, assignments)
+    settings, keep = load_settings(config, assignments), [config] if config else []
+    exports = set(','.join(formats).lower().replace(',', ' ').split())
+    exports = exports - {'all'} | set(FORMATS if 'all' in exports else ())
+    check_formats(exports)
+    if len(recordings) > 1:
+        _several(process_several(recordings, out, settings, keep=keep, exports=exports), recordings)
+        return
     with progress_bar('Processing') as progress:
-        keep = [config] if config else []
-        summary = process(recording, out, settings, progress, say=_say, keep=keep)
-    for line in _outcome(summary):
+        summary = process(
+            recordings[0], out, settings, progress, say=_say, keep=keep, exports=exports
+        )
+    for line in _outcome(summary, out):
         _say(line)
-    _say(f'Wrote {", ".join(summary["files"])} to {out}.')
+
+
+def _several(runs: Generator[Done, None, None], recordings: Sequence[Path]) -> None:
+    failed = []
+    with closing(runs), progress_bar(f'Processing {len(recordings)} recordings') as progress:
+        for count, done in enumerate(runs, 1):
+            _say(f'{done.recording}:')
+            if done.summary is None:
+                failed.append(str(done.recording))
+                _say(f'  failed: {done.fault}')
+            else:
+                notes = [f'note: {note}' for note in done.summary['notes']]
+                chosen = f'Estimator: {done.summary["estimator"]}.'
+                for line in *notes, chosen, *_outcome(done.summary, done.out):
+                    _say(f'  {line}')
+            progress(count / len(recordings))
+    if failed:
+        raise NavestError(f'{len(failed)} of {len(recordings)} failed: {", ".join(failed)}.')
 
 
 def _say(line: str) -> None:
@@ -39,7 +81,7 @@ def _say(line: str) -> None:
     print(line.encode(encoding, 'backslashreplace').decode(encoding), flush=True)
 
 
-def _outcome(summary: dict[str, Any]) -> Iterator[str]:
+def _outcome(summary: dict[str, Any], out: Path) -> Iterator[str]:
     if 'motion' in summary:
         yield f'Motion model: {summary["motion"]}.'
     for aid, counts in summary.get('counts', {}).items():
@@ -53,3 +95,5 @@ def _outcome(summary: dict[str, Any]) -> Iterator[str]:
                 f'Horizontal error against truth, {track}: {errors["horizontal_rms_m"]:.2f} m RMS, '
                 f'{errors["horizontal_max_m"]:.2f} m at most.'
             )
+    names = dict.fromkeys(re.sub('/.*', '/', name) for name in summary['files'])
+    yield f'Wrote {", ".join(names)} to {out}.'

@@ -1,12 +1,13 @@
 """From a recording to a folder of results."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from navest_ros.errors import NavestError
 from navest_ros.inertial.calibration import Calibration
 from navest_ros.offline.attitude import has_imu, run_ahrs
+from navest_ros.offline.exporting import check_formats, export
 from navest_ros.offline.navigating import can_navigate, run_navigator
 from navest_ros.offline.result_folder import SUMMARY, replacing_results
 from navest_ros.offline.summary import Summary, as_json, describe_inputs, write_summary
@@ -43,12 +44,15 @@ def process(
     *,
     say: Callable[[str], None] | None = None,
     keep: Iterable[Path] = (),
+    exports: Collection[str] = (),
 ) -> Summary:
     """Write the results of a recording into `out`, and return their summary.
 
     `progress` gets the share that is done, and `say` lines on what was read and chosen. No result
-    replaces a file of the recording or of `keep`. After an error, `out` is as it was.
+    replaces a file of the recording or of `keep`. After an error, `out` is as it was. `exports`
+    are further formats of the tracks: mcap, tum, gpx, kml or geojson.
     """
+    check_formats(exports)
     recording = read_recording(recording_path, settings)
     parts = [recording, *recording.members.values()]
     for part in parts:
@@ -63,6 +67,10 @@ def process(
     with replacing_results(out, inputs) as folder:
         summary = describe_inputs(recording, estimator.name)
         summary = estimator.run(recording, folder, summary, progress or (lambda _: None))
+        if exports:
+            notes = export(folder, recording, summary, exports)
+            findings = [{'level': 'warning', 'subject': 'export', 'text': text} for text in notes]
+            summary = summary | {'findings': [*summary.get('findings', ()), *findings]}
         files = sorted(p.relative_to(folder).as_posix() for p in folder.rglob('*') if p.is_file())
         summary = as_json(summary | {'files': [*files, SUMMARY]})
         write_summary(folder / SUMMARY, summary)
@@ -106,5 +114,5 @@ def _account(recording: Recording, estimator: Estimator) -> Iterator[str]:
             span_s = table['t'][-1] - table['t'][0] if 't' in table else 0
             rate = f' in {span_s:.0f} s ({(count - 1) / span_s:.4g} Hz)' if span_s else ''
             yield f'{prefix}{name}: {count} rows{rate} from {part.sources[name]}'
-        yield from (f'note: {prefix}{note}' for note in part.notes)
+        yield from (f'note: {prefix.replace("/", ": ")}{note}' for note in part.notes)
     yield f'Estimator: {estimator.name}.'

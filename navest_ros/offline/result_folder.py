@@ -8,9 +8,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from navest_ros.errors import NavestError
+from navest_ros.recordings.reading import RESULT_BAG
 
 SUMMARY = 'summary.json'
-# Every file that `process` may write. The summary is last, as the sign that a run is complete.
+_EXPORTS = ('*.tum', '*.gpx', '*.kml', '*.geojson', f'{RESULT_BAG}/*')
+# Every other file that `process` may write. The summary is last: it marks a complete run.
 RESULTS = ('filtered.csv', 'smoothed.csv', 'learnt.yaml', 'new_survey.csv', 'report.html', SUMMARY)
 
 
@@ -33,6 +35,9 @@ def replacing_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
         _spare([out / path for path in new], inputs)
         for path in reversed(old):
             path.unlink(missing_ok=True)
+            if path.parent != out:
+                with suppress(OSError):
+                    path.parent.rmdir()  # only once it is empty
         for path in new:
             (out / path).parent.mkdir(exist_ok=True)
             (draft / path).replace(out / path)
@@ -49,12 +54,17 @@ def replacing_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
 
 
 def _earlier_results(out: Path) -> list[Path]:
-    """Those in `out`, and in the subfolders of the robots that its summary lists."""
-    folders = [out]
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        members = json.loads((out / SUMMARY).read_bytes())['members']
-        folders = [folder for folder in out.iterdir() if folder.name in members] + folders
-    return [folder / name for folder in folders for name in RESULTS if (folder / name).exists()]
+    """Those in `out` and in its robots' subfolders, and the exports that its summary lists."""
+    folders, listed = [out], set()
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        summary = json.loads((out / SUMMARY).read_bytes())
+        listed = {out / name for name in summary.get('files', ())}
+        folders = [
+            folder for folder in out.iterdir() if folder.name in summary['members']
+        ] + folders
+    exports = [path for folder in folders for name in _EXPORTS for path in folder.glob(name)]
+    results = [folder / name for folder in folders for name in RESULTS if (folder / name).exists()]
+    return [path for path in exports if path in listed] + results
 
 
 def _spare(results: list[Path], inputs: list[Path]) -> None:

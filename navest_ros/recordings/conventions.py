@@ -8,6 +8,12 @@ from navest_ros.settings import Settings
 STANDARD_GRAVITY_M_S2 = 9.80665
 ACCEL = ('ax', 'ay', 'az')
 GYRO = ('gx', 'gy', 'gz')
+_DATED_T = (6e8, 1e10)
+
+
+def is_dated(t: float) -> bool:
+    """Whether a stamp is a Unix time, and not of a clock without a date."""
+    return _DATED_T[0] < t < _DATED_T[1]
 
 
 def standardised(table_name: str, values: dict[str, Any], settings: Settings) -> dict[str, Any]:

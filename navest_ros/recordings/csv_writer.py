@@ -19,19 +19,27 @@ _ROWS_AT_ONCE = 20_000
 FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r', "'")
 
 
-def write_table(path: Path, table: Table, digits: int = 15) -> None:
-    """Write `table` whole or not at all, with up to 15 significant `digits` a number."""
+def write_table(
+    path: Path, table: Table, digits: int = 15, *, separator: str = ',', before_header: str = ''
+) -> None:
+    """Write `table` whole or not at all, with up to 15 significant `digits` a number.
+
+    Only a table without text can have another `separator`.
+    """
     if 't' in table:
         table = table | {'t': _microseconds_apart(np.asarray(table['t'], dtype=float))}
     columns = {name: np.asarray(column) for name, column in table.items()}
     has_text = any(column.dtype.kind in 'UO' for column in columns.values())
     lines = _compiled_lines if _digits.COMPILED and not has_text else _plain_lines
     with replacing(path) as stream:
-        stream.write(','.join(columns) + '\n')
+        stream.write(before_header + separator.join(columns) + '\n')
         stream.flush()
         for start in range(0, length(columns), _ROWS_AT_ONCE):
             block = {name: c[start : start + _ROWS_AT_ONCE] for name, c in columns.items()}
-            stream.buffer.write(lines(block, min(digits, 15)))
+            text = lines(block, min(digits, 15))
+            stream.buffer.write(
+                text if separator == ',' else text.replace(b',', separator.encode())
+            )
 
 
 def _microseconds_apart(t: Array) -> Array:

@@ -16,6 +16,7 @@ from navest_ros.recordings.text import read_bytes
 from navest_ros.settings import Settings
 from navest_ros.tables import TABLES
 
+RESULT_BAG = 'result_bag'  # a folder of results, which is no robot of a team
 _HEAD_BYTES = 4096
 
 
@@ -49,7 +50,8 @@ def read_recording(path: Path, settings: Settings) -> Recording:
         recording = _read(path, settings)
         timed = any('t' in table for table in recording.tables.values())
         if path.is_dir() and not (timed or recording.members):
-            members = (_read(folder, settings) for folder in _entries(path) if folder.is_dir())
+            folders = [p for p in _entries(path) if p.is_dir() and p.name != RESULT_BAG]
+            members = (_read(folder, settings) for folder in folders)
             recording.members = {member.path.name: member for member in members if member.tables}
     except OSError as error:
         raise NavestError(

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from datetime import datetime, timezone
 
+from navest_ros.recordings.conventions import is_dated
 from navest_ros.report.page import Block, Note, Verdict, number_text
 
 _LEVELS = ('error', 'warning', 'info')
-_DATED_T = (6e8, 1e10)  # other stamps are a clock without a date
 
 
 def judged(notes: Iterable[Note], subject: str, text: str) -> list[Block]:
@@ -38,10 +38,6 @@ def duration_text(duration_s: float) -> str:
     if minutes >= 60:
         return f'{minutes // 60} h {minutes % 60} min'
     return f'{minutes} min {seconds} s' if minutes else f'{round(duration_s, 1):g} s'
-
-
-def is_dated(t: float) -> bool:
-    return _DATED_T[0] < t < _DATED_T[1]
 
 
 def subtitle(recording: object, start_t: float) -> str:
