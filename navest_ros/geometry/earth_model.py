@@ -6,6 +6,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.geometry.tuples import Triple
 from navest_ros.geometry.wgs84 import (
     EARTH_RATE_RAD_S,
     STANDARD_GRAVITY_M_S2,
@@ -27,29 +28,32 @@ def earth_model(frame: MapFrame | None) -> Array:
 
 
 @kernel
+def plumb(earth: Array, x_m: float, y_m: float, z_m: float) -> tuple[Triple, float, float]:
+    """`vertical`, on numbers and tuples."""
+    axis = earth[_AXIS, 0], earth[_AXIS, 1], earth[_AXIS, 2]
+    if axis[1] == 0.0 and axis[2] == 0.0:
+        return (0.0, 0.0, 1.0), STANDARD_GRAVITY_M_S2, z_m
+    x_m, y_m, z_m = earth[_ORIGIN, 0] + x_m, earth[_ORIGIN, 1] + y_m, earth[_ORIGIN, 2] + z_m
+    along_m = x_m * axis[0] + y_m * axis[1] + z_m * axis[2]
+    x_m, y_m, z_m = x_m - along_m * axis[0], y_m - along_m * axis[1], z_m - along_m * axis[2]
+    axial_m = math.sqrt(1e-12 + x_m * x_m + y_m * y_m + z_m * z_m)
+    sin_lat, cos_lat, alt_m = latitude_and_height(axial_m, along_m)
+    out = cos_lat / axial_m
+    up = out * x_m + sin_lat * axis[0], out * y_m + sin_lat * axis[1], out * z_m + sin_lat * axis[2]
+    return up, normal_gravity(sin_lat, alt_m), alt_m
+
+
+@kernel
 def vertical(earth: Array, position_m: Array) -> tuple[Array, float, float]:
     """Local up in `map`, normal gravity [m/s²] and height [m] at a position."""
-    up = np.zeros(3)
-    if earth[_AXIS, 1] == 0.0 and earth[_AXIS, 2] == 0.0:
-        up[2] = 1.0
-        return up, STANDARD_GRAVITY_M_S2, position_m[2]
-    z_m, axial2 = 0.0, 1e-12
-    for i in range(3):
-        z_m += (earth[_ORIGIN, i] + position_m[i]) * earth[_AXIS, i]
-    for i in range(3):
-        up[i] = earth[_ORIGIN, i] + position_m[i] - z_m * earth[_AXIS, i]
-        axial2 += up[i] * up[i]
-    axial_m = math.sqrt(axial2)
-    sin_lat, cos_lat, alt_m = latitude_and_height(axial_m, z_m)
-    for i in range(3):
-        up[i] = cos_lat * up[i] / axial_m + sin_lat * earth[_AXIS, i]
-    return up, normal_gravity(sin_lat, alt_m), alt_m
+    up, gravity, alt_m = plumb(earth, position_m[0], position_m[1], position_m[2])
+    return np.array(up), gravity, alt_m
 
 
 @kernel
 def rotation_enu_map(earth: Array, position_m: Array) -> Array:
     """Its rows are local east, north and up in `map`."""
-    up = vertical(earth, position_m)[0]
+    up = plumb(earth, position_m[0], position_m[1], position_m[2])[0]
     axis = earth[_AXIS]
     enu = np.zeros((3, 3))
     for i in range(3):

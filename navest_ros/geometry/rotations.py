@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.geometry import tuples
 from navest_ros.jit import kernel
 
 
@@ -24,24 +25,13 @@ def skew(v: Array) -> Array:
 
 @kernel
 def cross(a: Array, b: Array) -> Array:
-    c = np.empty(3)
-    c[0] = a[1] * b[2] - a[2] * b[1]
-    c[1] = a[2] * b[0] - a[0] * b[2]
-    c[2] = a[0] * b[1] - a[1] * b[0]
-    return c
+    return np.array(tuples.cross(a, b))
 
 
 @kernel
 def quat_multiply(a: Array, b: Array) -> Array:
     """The rotation b, then a, at unit length."""
-    x = a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1]
-    y = a[3] * b[1] + a[1] * b[3] + a[2] * b[0] - a[0] * b[2]
-    z = a[3] * b[2] + a[2] * b[3] + a[0] * b[1] - a[1] * b[0]
-    w = a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
-    size = math.sqrt(x * x + y * y + z * z + w * w)
-    q = np.empty(4)
-    q[0], q[1], q[2], q[3] = x / size, y / size, z / size, w / size
-    return q
+    return np.array(tuples.quat_multiply(a, b))
 
 
 @kernel
@@ -53,11 +43,7 @@ def quat_inverse(q: Array) -> Array:
 
 @kernel
 def quat_from_rotvec(v: Array) -> Array:
-    angle = math.sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
-    scale = 0.5 if angle < 1e-8 else math.sin(0.5 * angle) / angle
-    q = np.empty(4)
-    q[0], q[1], q[2], q[3] = scale * v[0], scale * v[1], scale * v[2], math.cos(0.5 * angle)
-    return q
+    return np.array(tuples.quat_from_rotvec(v))
 
 
 @kernel
@@ -74,11 +60,9 @@ def rotvec_from_quat(q: Array) -> Array:
 
 @kernel
 def matrix_from_quat(q: Array) -> Array:
-    x, y, z, w = q[0], q[1], q[2], q[3]
-    m = np.empty((3, 3))
-    m[0, 0], m[0, 1], m[0, 2] = 1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)
-    m[1, 0], m[1, 1], m[1, 2] = 2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)
-    m[2, 0], m[2, 1], m[2, 2] = 2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)
+    rows, m = tuples.rows_from_quat(q), np.empty((3, 3))
+    for i in range(3):
+        m[i, 0], m[i, 1], m[i, 2] = rows[i]
     return m
 
 
@@ -118,11 +102,4 @@ def wrap_angle(angle_rad: float) -> float:
 @kernel
 def rotate(q: Array, v: Array) -> Array:
     """The vector v turned by q."""
-    x = 2.0 * (q[1] * v[2] - q[2] * v[1])
-    y = 2.0 * (q[2] * v[0] - q[0] * v[2])
-    z = 2.0 * (q[0] * v[1] - q[1] * v[0])
-    turned = np.empty(3)
-    turned[0] = v[0] + q[3] * x + q[1] * z - q[2] * y
-    turned[1] = v[1] + q[3] * y + q[2] * x - q[0] * z
-    turned[2] = v[2] + q[3] * z + q[0] * y - q[1] * x
-    return turned
+    return np.array(tuples.rotate(q, v))

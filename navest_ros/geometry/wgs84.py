@@ -25,12 +25,19 @@ _GRAVITY_RATIO_M = 0.00344978650684
 _SECOND_ECCENTRICITY2 = ECCENTRICITY2 / (1 - ECCENTRICITY2)
 
 
-def ecef_from_geodetic(lat: ArrayLike, lon: ArrayLike, alt_m: ArrayLike) -> Array:
+def _ecef(lat: Any, lon: Any, alt_m: Any) -> tuple[Any, Any, Any]:
     sin_lat = np.sin(lat)
     normal_m = SEMI_MAJOR_M / np.sqrt(1 - ECCENTRICITY2 * sin_lat**2)
     axial_m = (normal_m + alt_m) * np.cos(lat)
     z_m = (normal_m * (1 - ECCENTRICITY2) + alt_m) * sin_lat
-    return np.array([axial_m * np.cos(lon), axial_m * np.sin(lon), z_m]).T
+    return axial_m * np.cos(lon), axial_m * np.sin(lon), z_m
+
+
+ecef_of_point = kernel(_ecef)
+
+
+def ecef_from_geodetic(lat: ArrayLike, lon: ArrayLike, alt_m: ArrayLike) -> Array:
+    return np.array(_ecef(lat, lon, alt_m)).T
 
 
 def _latitude_and_height(axial_m: Any, z_m: Any) -> tuple[Any, Any, Any]:
@@ -39,12 +46,12 @@ def _latitude_and_height(axial_m: Any, z_m: Any) -> tuple[Any, Any, Any]:
     Bowring's formula (1976): good to a millimetre up to 100 km, and regular at the poles.
     """
     sin_u, cos_u = z_m * SEMI_MAJOR_M, axial_m * SEMI_MINOR_M
-    size = (sin_u * sin_u + cos_u * cos_u) ** 0.5
+    size = np.sqrt(sin_u * sin_u + cos_u * cos_u)
     sin_lat = z_m + _SECOND_ECCENTRICITY2 * SEMI_MINOR_M * (sin_u / size) ** 3
     cos_lat = axial_m - ECCENTRICITY2 * SEMI_MAJOR_M * (cos_u / size) ** 3
-    size = (sin_lat * sin_lat + cos_lat * cos_lat) ** 0.5
+    size = np.sqrt(sin_lat * sin_lat + cos_lat * cos_lat)
     sin_lat, cos_lat = sin_lat / size, cos_lat / size
-    surface_m = SEMI_MAJOR_M * (1 - ECCENTRICITY2 * sin_lat * sin_lat) ** 0.5
+    surface_m = SEMI_MAJOR_M * np.sqrt(1 - ECCENTRICITY2 * sin_lat * sin_lat)
     return sin_lat, cos_lat, axial_m * cos_lat + z_m * sin_lat - surface_m
 
 
@@ -74,7 +81,8 @@ def rotation_enu_ecef(lat: float, lon: float) -> Array:
 def normal_gravity(sin_lat: float, alt_m: float) -> float:
     """Size of gravity, centrifugal part included [m/s²]: equations 4-1 and 4-3."""
     sin2 = sin_lat * sin_lat
-    surface = _EQUATOR_GRAVITY_M_S2 * (1 + _SOMIGLIANA_K * sin2) / (1 - ECCENTRICITY2 * sin2) ** 0.5
+    surface = _EQUATOR_GRAVITY_M_S2 * (1 + _SOMIGLIANA_K * sin2)
+    surface /= math.sqrt(1 - ECCENTRICITY2 * sin2)
     height = alt_m / SEMI_MAJOR_M
     slope = 2 * (1 + FLATTENING + _GRAVITY_RATIO_M - 2 * FLATTENING * sin2)
     return surface * (1 - slope * height + 3 * height * height)

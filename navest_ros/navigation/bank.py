@@ -14,11 +14,13 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import quat_inverse, quat_multiply, rotvec_from_quat
+from navest_ros.jit import kernel
 from navest_ros.navigation import alignment
 from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.motion.base import Motion, has_left
+from navest_ros.navigation.output import base_covariance
 from navest_ros.navigation.results import Record
-from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, State
+from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, State, sd_of_yaw
 from navest_ros.samples import Sample, Start
 
 _DROP_LOG_WEIGHT = -14.0
@@ -60,14 +62,15 @@ class Bank:
                 self.motion.predict(state, t, first)
         else:
             arrived = self._begin(t, samples, arrived)
-        by_aid = self._sorted(arrived)
+        by_type = _by_type(arrived)
         # At rest, noise alone would choose a heading. And new rivals pay for their wide start.
         memory = self.states[0].memory if len(self.states) > 1 else {}
         unweighed = memory.get('at_rest') or t - memory.get('challenged_t', -math.inf) < _GRACE_S
         for state in self.states:
             log_weight = state.log_weight
-            for aid, own in by_aid:
-                if own or aid.sample_type is None or state.memory.get(f'waiting/{aid.name}'):
+            for aid in self.aids:
+                own = by_type.get(aid.sample_type, ())
+                if own or aid.sample_type is None or state.memory.get(aid.waiting_key):
                     aid.fuse(state, own)
             state.hold()
             if unweighed:
@@ -81,19 +84,15 @@ class Bank:
         self._note_heading()
         return self.states[0].records
 
-    def _sorted(self, arrived: list[Sample]) -> list[tuple[Aid, list[Sample]]]:
-        return [
-            (aid, [sample for sample in arrived if type(sample) is aid.sample_type])
-            for aid in self.aids
-        ]
-
     def _begin(self, t: float, samples: Array, arrived: list[Sample]) -> list[Sample]:
         """Start if an aid can say where; return the samples to fuse then."""
         early = [*self._early, *arrived][-5000:]
         self._early = [s for s in early if t - s.t < _START_WINDOW_S or isinstance(s, Start)]
         if not self._early or not self.motion.ready(samples):
             return []
-        for aid, own in self._sorted(self._early):
+        by_type = _by_type(self._early)
+        for aid in self.aids:
+            own = by_type.get(aid.sample_type, [])
             fresh = own and (t - own[-1].t < 1.0 or isinstance(own[-1], Start))
             if fresh and (places := aid.places(own, self.frame)):
                 self.states = [self.motion.begin(t, samples, p, self.keep_steps) for p in places]
@@ -120,7 +119,7 @@ class Bank:
         return children
 
     def _thin(self) -> None:
-        states = [state for state in self.states if math.isfinite(state.covariance.trace())]
+        states = [state for state in self.states if _is_finite(state.covariance)]
         if len(states) > 1:
             states.sort(key=lambda state: -state.log_weight)
             challenged = states[0].t - states[0].memory.get('challenged_t', -math.inf) < _TRIAL_S
@@ -163,20 +162,15 @@ class Bank:
         if len(self.states) == 1 and leader.memory['settled']:
             self.heading_known = True
             return
-        up = leader.rotation_enu_map()[2]
-        sd_rad = math.sqrt(max(up @ self.covariance()[ATTITUDE, ATTITUDE] @ up, 0.0))
+        sd_rad = sd_of_yaw(leader.earth, leader.mean, self.covariance())
         self.heading_known = sd_rad < (_LOST_SD_RAD if self.heading_known else _KNOWN_SD_RAD)
 
-    def covariance(self, rows: Array | None = None) -> Array:
-        """Of the leader's position, velocity and attitude, were any of the hypotheses true.
-
-        `rows` (9 x n) first maps the leader's errors to those of another point or time.
-        """
+    def covariance(self, clock: int = -1) -> Array:
+        """Of the leader's base_link, were any of the hypotheses true. See `base_covariance`."""
         leader = self.states[0]
-        if rows is None:
-            total = leader.covariance[:CORE_SIZE, :CORE_SIZE].copy()
-        else:
-            total = rows @ leader.covariance @ rows.T
+        total = base_covariance(
+            leader.mean, leader.quaternion, leader.covariance, self.motion.centre_m, clock
+        )
         if len(self.states) > 1:
             weights = np.exp([state.log_weight for state in self.states])
             offsets = np.array([_offset(state, leader) for state in self.states])
@@ -185,6 +179,21 @@ class Bank:
             up = leader.rotation_enu_map()[2]
             total[ATTITUDE, ATTITUDE] += UNKNOWN_YAW_VARIANCE * np.outer(up, up)
         return total
+
+
+def _by_type(samples: list[Sample]) -> dict[type | None, list[Sample]]:
+    by_type: dict[type | None, list[Sample]] = {}
+    for sample in samples:
+        by_type.setdefault(type(sample), []).append(sample)
+    return by_type
+
+
+@kernel
+def _is_finite(covariance: Array) -> bool:
+    trace = 0.0
+    for i in range(len(covariance)):
+        trace += covariance[i, i]
+    return math.isfinite(trace)
 
 
 def _offset(state: State, reference: State) -> Array:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -14,16 +15,18 @@ from navest_ros.navigation.bank import UNKNOWN_YAW_VARIANCE, Bank
 from navest_ros.navigation.motion import MOTIONS
 from navest_ros.navigation.motion.inertial import Inertial
 from navest_ros.navigation.navigator import Navigator
-from navest_ros.navigation.output import error_rows
+from navest_ros.navigation.output import base_covariance
 from navest_ros.navigation.results import Learnt, Record, Solution
 from navest_ros.navigation.smoother import Smoother
-from navest_ros.navigation.trajectory import Knot, result_table
+from navest_ros.navigation.trajectory import Knots, result_table
 from navest_ros.samples import SAMPLES_OF_ROW
 from navest_ros.settings import Settings
 from navest_ros.settings.schema import changed
 from navest_ros.tables import Table, length, rows
 
 _CHUNK_S = 20.0
+_RECORDS_AT_ONCE = 5000
+_LEARNT_SHARE = 1 / 300  # of the time so far, between two notes of what has been learnt
 # Tables that tell only how the body moves or points. With no other, it starts at map's origin.
 _NOT_PLACING = {'imu', 'odom', 'mag', 'heading', 'pressure', 'velocity'}
 
@@ -118,10 +121,12 @@ class _Run:
     def __init__(self, navigator: Navigator) -> None:
         self._navigator, self._motion = navigator, navigator._motion
         self._smoother = Smoother(self._motion.centre_m) if navigator.settings.smooth else None
-        self._knots: list[Knot] = []
+        self._knots = Knots()
         self._samples: list[Array] = []
         self._records: dict[str, list[Record]] = defaultdict(list)
+        self._record_tables: dict[str, list[Table]] = defaultdict(list)  # of older ones: smaller
         self._learnt: list[tuple[float, dict[str, Learnt]]] = []
+        self._learnt_due_t = -math.inf
         self._heading_known_t: float | None = None
         self._clock: int | None = None
         navigator._timeline.on_epoch = self._add_epoch
@@ -131,23 +136,26 @@ class _Run:
 
     def _add_records(self, records: list[Record]) -> None:
         for record in records:
-            self._records[record.aid].append(record)
+            own = self._records[record.aid]
+            if len(own) == _RECORDS_AT_ONCE:
+                self._record_tables[record.aid].append(_record_table(own))
+                own.clear()
+            own.append(record)
 
     def _add_epoch(self, bank: Bank) -> None:
         state = bank.states[0]
+        clock = -1
         if 'time_offset' in state.blocks:
-            self._clock = state.blocks['time_offset'].start
-        clock = self._clock if 'time_offset' in state.blocks else None
-        errors = error_rows(state.mean, state.quaternion, self._motion.centre_m, clock)
-        variance = bank.covariance(errors).diagonal().copy()
-        offset_s = self._navigator._time_offset(state)
-        self._knots.append(
-            Knot(state.t, state.mean, state.quaternion, state.earth, variance, offset_s)
-        )
+            self._clock = clock = state.blocks['time_offset'].start
+        self._knots.add(
+            state.t, state.mean, state.quaternion, state.earth, bank.covariance(clock),
+            self._navigator._time_offset(state),
+        )  # fmt: skip
         if bank.heading_known and self._heading_known_t is None:
             self._heading_known_t = state.t
-        if not self._learnt or state.t - self._learnt[-1][0] >= 1:
+        if state.t >= self._learnt_due_t:
             self._learnt.append((state.t, self._navigator._learnt(state)))
+            self._learnt_due_t = state.t + max(1.0, _LEARNT_SHARE * (state.t - self._learnt[0][0]))
         if self._smoother is not None:
             self._smoother.collect(bank)
         else:
@@ -160,6 +168,7 @@ class _Run:
         if not self._knots:
             raise NavestError(f'the navigator never started. {_why_not(navigator, inputs)}')
         samples = np.concatenate(self._samples) if self._samples else np.empty((0, 1))
+        self._samples.clear()
         states, frame = navigator._timeline.bank.states, navigator.frame
         learnt_settings = navigator._learnt_settings(states[0]) if states else {}
         shape = {
@@ -174,28 +183,30 @@ class _Run:
         return Solution(
             motion.name, frame.origin if frame else None, filtered, smoothed,
             _learnt_table(self._learnt),
-            {aid: _record_table(records) for aid, records in self._records.items()},
+            {aid: _joined([*self._record_tables[aid], _record_table(records)])
+             for aid, records in self._records.items()},
             status, self._heading_known_t, {**changed(navigator.settings), **learnt_settings},
         )  # fmt: skip
 
-    def _smoothed_knots(self, smoother: Smoother) -> list[Knot]:
-        filtered = {knot.t: knot for knot in self._knots}
-        base_offset_s = self._navigator.settings.gnss.time_offset
-        knots, offset_s = [], self._knots[-1].time_offset_s
+    def _smoothed_knots(self, smoother: Smoother) -> Knots:
+        filtered, knots, motion = self._knots, Knots(), self._motion
+        stamps, index = filtered.t.tolist(), len(filtered) - 1
+        given_s, offset_s = self._navigator.settings.gnss.time_offset, filtered.time_offset_s[-1]
         for t, mean, quaternion, covariance, yaw_variance in smoother.backwards():
-            clock = self._clock if self._clock is not None and self._clock < len(mean) else None
-            if clock is not None and self._motion.table:
-                offset_s = base_offset_s + float(mean[clock])
-            errors = error_rows(mean, quaternion, self._motion.centre_m, clock)
-            variance = ((errors @ covariance) * errors).sum(axis=1)
+            while stamps[index] > t:
+                index -= 1
+            clock = self._clock if self._clock is not None and self._clock < len(mean) else -1
+            if clock >= 0 and motion.table:
+                offset_s = given_s + mean.item(clock)
+            covariance = base_covariance(mean, quaternion, covariance, motion.centre_m, clock)
             if yaw_variance > 0:
-                variance[-1] += yaw_variance
+                covariance[-1, -1] += yaw_variance
             if self._heading_known_t is None:
-                variance[-1] = max(
-                    variance[-1], min(filtered[t].variance[-1], UNKNOWN_YAW_VARIANCE)
-                )
-            knots.append(Knot(t, mean, quaternion, filtered[t].earth, variance, offset_s))
-        return knots[::-1]
+                least = min(filtered.variances[index, -1], UNKNOWN_YAW_VARIANCE)
+                covariance[-1, -1] = max(covariance[-1, -1], least)
+            knots.add(t, mean, quaternion, filtered.earths[index], covariance, offset_s)
+        knots.reverse()
+        return knots
 
 
 def _why_not(navigator: Navigator, inputs: Mapping[str, Table]) -> str:
@@ -225,17 +236,23 @@ def _learnt_table(history: list[tuple[float, dict[str, Learnt]]]) -> Table:
 
 
 def _record_table(records: list[Record]) -> Table:
-    records = sorted(records, key=lambda record: record.t)
+    t, _, outcomes, residuals, sds, nis, sources = zip(*records, strict=True)
     table: Table = {
-        't': np.array([record.t for record in records]),
-        'outcome': np.array([record.outcome.value for record in records]),
-        'source': np.array([record.source for record in records]),
-        'nis': np.array([record.nis for record in records]),
+        't': np.array(t),
+        'outcome': np.array([outcome.value for outcome in outcomes]),
+        'source': np.array(sources),
+        'nis': np.array(nis),
     }
-    width = max(len(record.residual) for record in records)
-    padding = (math.nan,) * width
-    residuals = np.array([(record.residual + padding)[:width] for record in records])
-    sds = np.array([(record.sd + padding)[:width] for record in records])
-    for i in range(width):
-        table[f'residual_{i}'], table[f'sd_{i}'] = residuals[:, i], sds[:, i]
+    columns = (zip_longest(*rows, fillvalue=math.nan) for rows in (residuals, sds))
+    for i, (residual, sd) in enumerate(zip(*columns, strict=True)):
+        table[f'residual_{i}'], table[f'sd_{i}'] = np.array(residual), np.array(sd)
     return table
+
+
+def _joined(tables: list[Table]) -> Table:
+    """In order of time, with NaN where a part lacks a column."""
+    order = np.argsort(np.concatenate([table['t'] for table in tables]), kind='stable')
+    return {
+        name: np.concatenate([t.get(name, np.full(length(t), np.nan)) for t in tables])[order]
+        for name in max(tables, key=len)
+    }

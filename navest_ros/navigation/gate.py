@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from navest_ros.arrays import Array
@@ -42,6 +43,9 @@ class Standing(NamedTuple):
     latest: Array | None = None  # the residual of the last sample
 
 
+_UNKNOWN = Standing()
+
+
 class Gate(NamedTuple):
     """The rules of one aid. `patience` gives the seconds of refusal before `recover` is called.
 
@@ -55,13 +59,14 @@ class Gate(NamedTuple):
     tolerance: float = 0.0  # a residual smaller than this is at worst weakened
 
 
+@cache
 def weakening_limit(dof: int) -> float:
     """The 99.9 % point of chi-square (Wilson and Hilferty, 1931)."""
     return dof * (1 - 2 / (9 * dof) + 3.09 * math.sqrt(2 / (9 * dof))) ** 3
 
 
 def standing_of(state: State, aid: str, source: str = '') -> Standing:
-    return state.memory.get(f'standing/{aid}/{source}') or Standing()
+    return state.memory.get(f'standing/{aid}/{source}') or _UNKNOWN
 
 
 def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record:
@@ -96,14 +101,13 @@ def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record
     if outcome is not Outcome.REFUSED:
         if outcome is Outcome.WEAKENED:
             noise = noise + (nis / limit - 1) * spread
-        before = state.covariance.diagonal()
+        before = state.covariance
         correction = state.update(residual, jacobian, noise, seen.in_body)
         if outcome is not Outcome.RESET and seen.evidence and not seen.in_body:
-            motion.learn(state, correction, before - state.covariance.diagonal())
+            motion.learn(state, correction, before.diagonal() - state.covariance.diagonal())
         if seen.t - used_t > _SILENCE_S:
             agreed_since_t = seen.t
         used_t, refused_t, jump, refusals = seen.t, math.inf, None, 0
-
         strain = 0.9 * strain + (nis > 0.6 * limit)
 
     state.memory[f'standing/{gate.aid}/{seen.source}'] = Standing(
@@ -114,7 +118,7 @@ def judge(gate: Gate, motion: Motion, state: State, seen: Observation) -> Record
     cost = min(nis, cap) + 2 * math.log(max(nis / cap, 1.0))
     cost = max(cost - 3 * len(residual), 0.0) if seen.in_body else cost + log_det
     state.log_weight -= 0.5 * _TEMPER * cost * seen.evidence
-    sd = tuple((spread.diagonal() ** 0.5).tolist())
+    sd = tuple(map(math.sqrt, spread.diagonal().tolist()))
     record = Record(seen.t, gate.aid, outcome, tuple(residual.tolist()), sd, nis, seen.source)
     state.records.append(record)
     return record

@@ -10,7 +10,8 @@ Bonnabel, IEEE TAC 62(4), 2017).
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.geometry.rotations import matrix_from_quat, quat_from_rotvec, quat_multiply, skew
+from navest_ros.geometry.rotations import skew
+from navest_ros.geometry.tuples import quad, quat_from_rotvec, quat_multiply, rows_from_quat
 from navest_ros.jit import kernel
 
 # A larger correction by a sensor that speaks in `map` is news, not noise [m and m/s].
@@ -46,69 +47,76 @@ def follow_correction(
             _subtract(errors, first, skew(correction[first : first + 3]), 6)
     # Tilting the body, and the accelerometer bias back by as much: that tilt turns with the body.
     # While `levelling`, what cannot be seen is a turn about the specific force, which tilts too.
-    turn = correction[6:9].copy()
-    if not levelling:
-        turn[0], turn[1] = 0.0, 0.0
-    _subtract(errors, 6, np.eye(3) - matrix_from_quat(quat_from_rotvec(turn)), 6)
+    turn = correction[6], correction[7], correction[8]
+    turned = rows_from_quat(quat_from_rotvec(turn if levelling else (0.0, 0.0, turn[2])))
+    by_turn = np.empty((3, 3))
+    for i in range(3):
+        for j in range(3):
+            by_turn[i, j] = (1.0 if i == j else 0.0) - turned[i][j]
+    _subtract(errors, 6, by_turn, 6)
     if lever >= 0:  # moving the body, and the antenna back by as much
-        before = matrix_from_quat(quaternion)
-        after = matrix_from_quat(quat_multiply(quat_from_rotvec(correction[6:9]), quaternion))
+        before = rows_from_quat(quaternion)
+        after = rows_from_quat(quat_multiply(quat_from_rotvec(turn), quad(quaternion, 0)))
         by_antenna = np.empty((3, 4))
         for i in range(3):
             by_antenna[i, 3] = correction[3 + i]
             for j in range(3):
-                by_antenna[i, j] = after[i, j] - before[i, j]
+                by_antenna[i, j] = after[i][j] - before[i][j]
         _subtract(errors, 0, by_antenna, lever)
 
 
 @kernel
 def follow_prediction(
     transition: Array, mean: Array, quaternion: Array, new_mean: Array, new_quaternion: Array,
-    held: Array, lever: int,
+    free_until: Array, t: float, lever: int,
 ) -> None:  # fmt: skip
     """Change `transition` so that a held lever arm and time offset stay out of sight.
 
     While they are held, the turns and accelerations that the filter predicts are mostly its own
     errors, and they would explain those errors away.
     """
-    before, after = matrix_from_quat(quaternion), matrix_from_quat(new_quaternion)
+    before, after = rows_from_quat(quaternion), rows_from_quat(new_quaternion)
     for i in range(3):
         for j in range(3):
-            if held[lever + j]:
-                transition[i, lever + j] -= after[i, j] - before[i, j]
-        if held[lever + 3]:
+            if free_until[lever + j] < t:
+                transition[i, lever + j] -= after[i][j] - before[i][j]
+        if free_until[lever + 3] < t:
             transition[i, lever + 3] -= new_mean[3 + i] - mean[3 + i]
 
 
 @kernel
 def _subtract(covariance: Array, target: int, matrix: Array, source: int) -> None:
     """From the three errors at `target`, take `matrix` times those at `source`."""
-    size, taken = covariance.shape[1], np.empty(3)
-    for rows in (True, False):
-        for k in range(size if rows or size > 1 else 0):
-            for i in range(3):
-                taken[i] = 0.0
-                for j in range(matrix.shape[1]):
-                    entry = covariance[source + j, k] if rows else covariance[k, source + j]
-                    taken[i] += matrix[i, j] * entry
-            for i in range(3):
-                if rows:
-                    covariance[target + i, k] -= taken[i]
-                else:
-                    covariance[k, target + i] -= taken[i]
+    size, width = covariance.shape[1], matrix.shape[1]
+    for k in range(size):
+        x, y, z = 0.0, 0.0, 0.0
+        for j in range(width):
+            entry = covariance[source + j, k]
+            x, y, z = x + matrix[0, j] * entry, y + matrix[1, j] * entry, z + matrix[2, j] * entry
+        covariance[target, k] -= x
+        covariance[target + 1, k] -= y
+        covariance[target + 2, k] -= z
+    for k in range(size if size > 1 else 0):
+        x, y, z = 0.0, 0.0, 0.0
+        for j in range(width):
+            entry = covariance[k, source + j]
+            x, y, z = x + matrix[0, j] * entry, y + matrix[1, j] * entry, z + matrix[2, j] * entry
+        covariance[k, target] -= x
+        covariance[k, target + 1] -= y
+        covariance[k, target + 2] -= z
 
 
 @kernel
 def restore_held(
     mean: Array, quaternion: Array, covariance: Array, old_mean: Array, old_covariance: Array,
-    held: Array, lever: int,
+    free_until: Array, t: float, lever: int,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """Mean and covariance with the `held` states put back, and the antenna left where it is.
+    """Mean and covariance with the states held at `t` put back, and the antenna left in place.
 
     Schmidt's filter alone would keep the body's share of a correction and drop the lever arm's,
     and so move the antenna off a fix that it had just matched.
     """
-    size = len(mean)
+    size, held = len(mean), free_until < t
     back, lost = np.zeros(size), np.zeros((size, size))
     for i in range(size):
         if held[i]:
@@ -117,10 +125,10 @@ def restore_held(
                 if held[j]:
                     lost[i, j] = old_covariance[i, j] - covariance[i, j]
     if lever >= 0:
-        rotation, by_antenna = matrix_from_quat(quaternion), np.empty((3, 4))
+        rotation, by_antenna = rows_from_quat(quaternion), np.empty((3, 4))
         for i in range(3):
             for j in range(4):
-                by_antenna[i, j] = rotation[i, j] if j < 3 else mean[3 + i]
+                by_antenna[i, j] = rotation[i][j] if j < 3 else mean[3 + i]
                 back[i] -= by_antenna[i, j] * back[lever + j]
         _subtract(lost, 0, by_antenna, lever)
     for i in range(size):

@@ -18,7 +18,7 @@ from navest_ros.navigation.intake import Intake
 from navest_ros.navigation.motion import MOTIONS
 from navest_ros.navigation.motion.gyro_turns import GyroTurns
 from navest_ros.navigation.motion.inertial import Inertial
-from navest_ros.navigation.output import error_rows, move_to_base
+from navest_ros.navigation.output import move_to_base
 from navest_ros.navigation.results import Estimate, Learnt, Outcome, Record, Status
 from navest_ros.navigation.state import State
 from navest_ros.navigation.timeline import Timeline
@@ -119,14 +119,7 @@ class Navigator:
         leader = bank.states[0]
         # Between epochs only the leader's mean moves on, from where the last call left it.
         if self._tip is None or self._tip[0] is not leader or self._tip[1] < leader.t:
-            rows = error_rows(leader.mean, leader.quaternion, motion.centre_m, None)
-            self._tip = (
-                leader,
-                leader.t,
-                leader.mean.copy(),
-                leader.quaternion,
-                bank.covariance(rows),
-            )
+            self._tip = leader, leader.t, leader.mean.copy(), leader.quaternion, bank.covariance()
             self._turn_variance = motion.turn_variance(leader)
         _, t, mean, quaternion, covariance = self._tip
         track = motion.track(mean, quaternion, leader.earth, timeline.samples, timeline.index_of(t))
@@ -143,7 +136,7 @@ class Navigator:
     def _time_offset(self, state: State) -> float:
         if self.motion_table is None or 'time_offset' not in state.blocks:
             return 0.0
-        return self.settings.gnss.time_offset + float(state.value('time_offset')[0])
+        return self.settings.gnss.time_offset + state.mean.item(state.blocks['time_offset'].start)
 
     def status(self) -> Status:
         """What it waits for, what is wrong, and what it has learnt."""

@@ -3,32 +3,43 @@
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.geometry.rotations import cross, rotate, skew
+from navest_ros.geometry.tuples import cross, quad, rotate, skew_rows, triple
 from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_TURN
 from navest_ros.jit import kernel
-from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, POSITION
+from navest_ros.navigation.state import CORE_SIZE
 
 
 @kernel
 def move_to_base(track: Array, centre_m: Array) -> None:
     """Change the rows of a track from the point `centre_m` of base_link to its origin."""
     for row in track:
-        quaternion = row[TRACK_QUATERNION:TRACK_TURN]
-        arm_m = rotate(quaternion, centre_m)
-        swing_m_s = rotate(quaternion, cross(row[TRACK_TURN:], centre_m))
+        quaternion, centre = quad(row, TRACK_QUATERNION), triple(centre_m, 0)
+        arm_m = rotate(quaternion, centre)
+        swing_m_s = rotate(quaternion, cross(triple(row, TRACK_TURN), centre))
         for i in range(3):
             row[i] -= arm_m[i]
             row[3 + i] -= swing_m_s[i]
 
 
-def error_rows(mean: Array, quaternion: Array, centre_m: Array, clock: int | None) -> Array:
-    """9 x n: the errors of base_link's position, velocity and attitude by those of the state.
+@kernel
+def base_covariance(
+    mean: Array, quaternion: Array, covariance: Array, centre_m: Array, clock: int
+) -> Array:
+    """9 x 9: of base_link's position, velocity and attitude.
 
-    With `clock`, the index of the time offset, they are those at a time on the GNSS clock: an
+    With `clock`, the index of the time offset and not -1, it holds at a time on the GNSS clock: an
     unsure offset leaves the position at an IMU stamp unsure, but not that at a fix's stamp.
     """
-    rows = np.eye(CORE_SIZE, len(mean))
-    rows[POSITION, ATTITUDE] = skew(rotate(quaternion, centre_m))
-    if clock is not None:
-        rows[POSITION, clock] = mean[3:6]
-    return rows
+    size = CORE_SIZE + (clock >= 0)
+    rows, part = np.zeros((CORE_SIZE, size)), np.empty((size, size))
+    by_attitude = skew_rows(rotate(quad(quaternion, 0), triple(centre_m, 0)))
+    for i in range(size):
+        for j in range(size):
+            part[i, j] = covariance[i if i < CORE_SIZE else clock, j if j < CORE_SIZE else clock]
+    for i in range(CORE_SIZE):
+        rows[i, i] = 1.0
+    for i in range(3):
+        rows[i, 6], rows[i, 7], rows[i, 8] = by_attitude[i]
+        if clock >= 0:
+            rows[i, CORE_SIZE] = mean[3 + i]
+    return rows @ part @ rows.T

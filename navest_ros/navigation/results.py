@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 from navest_ros.arrays import Array
 from navest_ros.tables import Table
@@ -33,8 +33,7 @@ class Outcome(str, Enum):
     LATE = 'late'  # older than the history
 
 
-@dataclass(frozen=True)
-class Record:
+class Record(NamedTuple):
     """What became of one sample. Health, reports and self-tuning read nothing else."""
 
     t: float
@@ -75,7 +74,7 @@ class Solution:
     origin: tuple[float, float, float] | None
     filtered: Table
     smoothed: Table | None
-    # About once a second: t, then `name_0`, `sd_name_0` and so on for each key of status.learnt.
+    # Once a second, later more thinly: t, `name_0`, `sd_name_0`... for each key of status.learnt.
     learnt: Table
     # By aid: t, outcome, source, nis, then `residual_0`, `sd_0` and so on.
     records: dict[str, Table]

@@ -11,15 +11,16 @@ from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
 from navest_ros.estimation.kernels import whitener
 from navest_ros.geometry.earth_model import vertical
-from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply, rotate
+from navest_ros.geometry.tuples import quad, quat_from_rotvec, quat_multiply, rotate, triple
 from navest_ros.jit import kernel
 from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.invariance import follow_correction
-from navest_ros.navigation.state import ATTITUDE, POSITION, State, Step, plus
+from navest_ros.navigation.state import ATTITUDE, State, Step, plus
 
-_STEPS_IN_MEMORY = 6000  # the rest wait in a temporary file
+_STEPS_IN_MEMORY = 200  # the rest wait in a temporary file; so few stay in the processor's cache
 # With rivals, whose past counts is open. After this many steps the leader's is taken.
 _UNDECIDED_STEPS = 1500
+_HEAD, _MEAN = 5, 9  # in a row: where the quaternion and the mean begin
 
 
 class Smoothed(NamedTuple):
@@ -68,15 +69,7 @@ class Smoother:
     def _keep(self, steps: list[Step], final: bool = False) -> None:
         for step in steps:
             linked = not (final and step is steps[-1])
-            head = (step.t, len(step.mean), len(step.predicted) * linked, step.ends_epoch,
-                    step.first_turn_rad)  # fmt: skip
-            transition = step.transition if linked else np.zeros_like(step.transition)
-            gain, left = _gain(step.covariance, transition, step.predicted)
-            self._rows.append(
-                np.concatenate(
-                    [head, step.quaternion, step.mean, step.correction, left.ravel(), gain.ravel()]
-                )
-            )
+            self._rows.append(_row(*step, linked))
         if len(self._rows) >= _STEPS_IN_MEMORY:
             self._spill()
 
@@ -84,12 +77,11 @@ class Smoother:
         try:
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
             self._chunks.append((self._file.tell(), [len(row) for row in self._rows]))
-            for row in self._rows:
-                self._file.write(row.data)
+            self._file.write(np.concatenate(self._rows).data)
         except OSError as error:
             raise NavestError(
                 f'the smoother cannot write its temporary file: {error.strerror}. Point TMPDIR at '
-                'a folder with 1 to 3 GB free for each hour of data, or set smooth=false.'
+                'a folder with 0.5 to 2 GB free for each hour of data, or set smooth=false.'
             ) from error
         self._rows = []
 
@@ -100,9 +92,11 @@ class Smoother:
             with self._file as file:
                 for offset, lengths in reversed(self._chunks):
                     file.seek(offset)
-                    values = np.empty(sum(lengths))
+                    values = np.empty(end := sum(lengths))
                     file.readinto(values.data)  # type: ignore[attr-defined]
-                    yield from reversed(np.split(values, np.cumsum(lengths[:-1])))
+                    for count in reversed(lengths):
+                        yield values[end - count : end]
+                        end -= count
 
     def backwards(self) -> Iterator[Smoothed]:
         """The smoothed estimate of each epoch, last first."""
@@ -114,61 +108,98 @@ class Smoother:
         error, covariance, turn_rad = np.zeros(0), np.zeros((0, 0)), 0.0
         up, yaw_variance = np.zeros(3), math.nan
         for row in self._rows_backwards():
-            size, later = int(row[1]), int(row[2])
-            quaternion, mean, correction = row[5:9], *row[9 : 9 + 2 * size].reshape(2, size)
-            matrices = row[9 + 2 * size :]
-            left, gain = matrices[: size * size].reshape(size, size), matrices[size * size :]
+            t, count, later, ends_epoch, first_turn_rad = row[:_HEAD].tolist()
             if not later or later != len(error):
-                error, covariance, turn_rad, yaw_variance = np.zeros(size), left, 0.0, math.nan
-            elif math.isnan(row[4]):
-                error, covariance = _back(gain.reshape(size, later), left, error, covariance)
-            else:  # before here yaw was a placeholder: all of it turns to meet the found one
-                up = vertical(earth, mean[POSITION])[0]
-                turn_rad += row[4] + error[ATTITUDE] @ up
+                error, turn_rad, yaw_variance = np.zeros(0), 0.0, math.nan
+            # Before a first heading yaw was a placeholder: all of it turns to meet the found one.
+            if turned := bool(len(error)) and not math.isnan(first_turn_rad):
+                up = vertical(earth, row[_MEAN:])[0]
+                turn_rad += first_turn_rad + error[ATTITUDE] @ up
                 found = up @ covariance[ATTITUDE, ATTITUDE] @ up
                 yaw_variance = float(np.fmin(yaw_variance, found))
-                error, covariance = _back(gain.reshape(size, later), left, error, covariance)
+            own_lever = lever if lever + 4 <= count else -1  # it may not have been added yet
+            error, covariance, mean, quaternion = _back(row, error, covariance)
+            if turned:
                 turn_rad -= error[ATTITUDE] @ up
-            if row[3]:
-                mean, quaternion = plus(mean, quaternion, error)
+            if ends_epoch:
                 if turn_rad:
-                    turned = quat_multiply(quat_from_rotvec(turn_rad * up), quaternion)
-                    if _inside(lever, size) >= 0:
-                        arm_m = mean[lever : lever + 3] - self._centre_m
-                        mean[POSITION] += rotate(quaternion, arm_m) - rotate(turned, arm_m)
-                    quaternion = turned
-                yield Smoothed(float(row[0]), mean, quaternion, covariance, yaw_variance)
-            # Back to the errors as they were counted before this epoch's corrections.
-            undo = (
-                -correction,
-                row[5:9],
-                False,
-                vectors[vectors < size],
-                _inside(lever, size),
-                False,
-            )
-            covariance = covariance.copy()
-            follow_correction(covariance, *undo)
-            follow_correction(error.reshape(size, 1), *undo)
-            error += correction
-
-
-def _inside(lever: int, size: int) -> int:
-    """The lever arm's index, or -1 at a step before it and the time offset were added."""
-    return lever if lever + 4 <= size else -1
+                    quaternion = _turned(mean, quaternion, turn_rad * up, own_lever, self._centre_m)
+                yield Smoothed(t, mean, quaternion, covariance, yaw_variance)
+            covariance = _undo(row, error, covariance, vectors, own_lever)
 
 
 @kernel
-def _gain(covariance: Array, transition: Array, predicted: Array) -> tuple[Array, Array]:
-    """C = P F' inv(P+) and P - C P+ C'. Fixed states make P+ singular, hence the small load."""
-    loaded = predicted.copy()
-    for i in range(len(loaded)):
-        loaded[i, i] = loaded[i, i] * (1.0 + 1e-11) + 1e-30
-    white = whitener(loaded)
-    half = white @ (transition @ covariance)
-    return half.T @ white, covariance - half.T @ half
+def _row(
+    t: float, mean: Array, quaternion: Array, covariance: Array, correction: Array,
+    transition: Array, predicted: Array, ends_epoch: bool, first_turn_rad: float, linked: bool,
+) -> Array:  # fmt: skip
+    """A step as it is kept: its estimate, then the lower half of P - C P+ C' and the gain
+    C = P F' inv(P+), transposed. One that is not `linked` has no gain."""
+    size, later = len(mean), len(predicted) if linked else 0
+    row = np.empty(_MEAN + 2 * size + size * (size + 1) // 2 + size * later)
+    row[0], row[1], row[2], row[3], row[4] = t, size, later, ends_epoch, first_turn_rad
+    row[5], row[6], row[7], row[8] = quad(quaternion, 0)
+    for i in range(size):
+        row[_MEAN + i], row[_MEAN + size + i] = mean[i], correction[i]
+    at, known = _MEAN + 2 * size, np.zeros((size, size))
+    if linked:
+        loaded = predicted.copy()  # fixed states make P+ singular
+        for i in range(later):
+            loaded[i, i] = loaded[i, i] * (1.0 + 1e-11) + 1e-30
+        white = whitener(loaded)
+        half = white @ (transition @ covariance)
+        np.dot(white.T, half, row[len(row) - size * later :].reshape(later, size))
+        np.dot(half.T, half, known)
+    for i in range(size):
+        for j in range(i + 1):
+            row[at + j] = covariance[i, j] - known[i, j]
+        at += i + 1
+    return row
 
 
 @kernel
-def _back(gain: Array, left: Array, error: Array, covariance: Array) -> tuple[Array, Array]:
-    return gain @ error, left + gain @ covariance @ gain.T
+def _back(row: Array, error: Array, covariance: Array) -> tuple[Array, Array, Array, Array]:
+    """From the smoothed error after a step, if any: that before it, and the estimate there."""
+    size, later = int(row[1]), len(error)
+    if later:
+        gain = row[len(row) - size * later :].reshape(later, size)
+        error, covariance = error @ gain, gain.T @ (covariance @ gain)
+    else:
+        error, covariance = np.zeros(size), np.zeros((size, size))
+    at = _MEAN + 2 * size
+    for i in range(size):
+        for j in range(i + 1):
+            covariance[i, j] = covariance[j, i] = covariance[i, j] + row[at + j]
+        at += i + 1
+    mean, quaternion = plus(row[_MEAN : _MEAN + size], row[_HEAD:_MEAN], error)
+    return error, covariance, mean, quaternion
+
+
+@kernel
+def _undo(row: Array, error: Array, covariance: Array, vectors: Array, lever: int) -> Array:
+    """Back to the errors as they were counted before the step's corrections; `error` in place."""
+    size, covariance = len(error), covariance.copy()
+    back, count = np.empty(size), 0
+    for i in range(size):
+        back[i] = -row[_MEAN + size + i]
+    while count < len(vectors) and vectors[count] < size:  # later ones were added later
+        count += 1
+    for errors in covariance, error.reshape(size, 1):
+        follow_correction(errors, back, row[_HEAD:_MEAN], False, vectors[:count], lever, False)
+    for i in range(size):
+        error[i] -= back[i]
+    return covariance
+
+
+@kernel
+def _turned(mean: Array, quaternion: Array, turn_rad: Array, lever: int, centre_m: Array) -> Array:
+    """The attitude after a turn about the antenna, for which `mean` is moved in place."""
+    before = quad(quaternion, 0)
+    after = quat_multiply(quat_from_rotvec(triple(turn_rad, 0)), before)
+    if lever >= 0:
+        x_m, y_m, z_m = triple(mean, lever)
+        arm_m = x_m - centre_m[0], y_m - centre_m[1], z_m - centre_m[2]
+        old_m, new_m = rotate(before, arm_m), rotate(after, arm_m)
+        for i in range(3):
+            mean[i] += old_m[i] - new_m[i]
+    return np.array(after)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from navest_ros.arrays import Array
 from navest_ros.estimation.kernels import joseph_update, predict_covariance
-from navest_ros.geometry.earth_model import earth_model, rotation_enu_map
+from navest_ros.geometry.earth_model import earth_model, plumb, rotation_enu_map
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import quat_from_rotvec, quat_multiply
 from navest_ros.jit import kernel
@@ -73,7 +73,9 @@ class State:
         self._decay_per_s, self._density, self._free_until = np.zeros((3, 0))
 
     def copy(self) -> State:
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._free_until = self._free_until.copy()
         twin.memory, twin.records = dict(self.memory), list(self.records)
         twin.steps = None if self.steps is None else list(self.steps)
         return twin
@@ -83,17 +85,24 @@ class State:
 
     def rotation_enu_map(self) -> Array:
         """Its rows are east, north and up here, in `map`."""
-        return rotation_enu_map(self.earth, self.mean[POSITION])
+        return rotation_enu_map(self.earth, self.mean)
 
     def yaw_sd(self) -> float:
-        up = self.rotation_enu_map()[2]
-        return math.sqrt(max(up @ self.covariance[ATTITUDE, ATTITUDE] @ up, 0.0))
+        return sd_of_yaw(self.earth, self.mean, self.covariance)
 
     def value(self, name: str) -> Array:
         return self.mean[self.blocks[name]]
 
     def sd(self, name: str) -> Array:
-        return np.sqrt(self.covariance.diagonal()[self.blocks[name]].clip(min=0.0))
+        return np.sqrt(np.maximum(self.covariance.diagonal()[self.blocks[name]], 0.0))
+
+    def variance(self, index: int) -> float:
+        return max(self.covariance.item(index, index), 0.0)
+
+    def level_sd(self, first: int) -> float:
+        """The larger of the sigmas along x and y, of the vector at this index."""
+        item = self.covariance.item
+        return math.sqrt(max(item(first, first), item(first + 1, first + 1), 0.0))
 
     def walk(self, name: str) -> Array:
         return np.sqrt(self._density[self.blocks[name]])
@@ -134,10 +143,15 @@ class State:
         block, self._density = self.blocks[name], self._density.copy()
         self._density[block] = 2 * np.square(sd) * self._decay_per_s[block]
 
-    def excite(self, name: str, observable: ArrayLike = True) -> None:
-        """Let the `observable` states of a held block be learnt for the next few seconds."""
-        block, self._free_until = self.blocks[name], self._free_until.copy()
-        self._free_until[block][observable] = self.t + _OBSERVABLE_FOR_S  # type: ignore[index]
+    def excite(self, name: str, observable: Iterable[bool] | None = None) -> None:
+        """Let a held block, or its `observable` states, be learnt for the next few seconds."""
+        block, until_t = self.blocks[name], self.t + _OBSERVABLE_FOR_S
+        if observable is None:
+            self._free_until[block] = until_t
+            return
+        for index, shows in enumerate(observable, block.start):
+            if shows:
+                self._free_until[index] = until_t
 
     def reset(self, name: str, value: ArrayLike, sd: ArrayLike) -> None:
         """Forget all about a block."""
@@ -162,10 +176,10 @@ class State:
         self.transit(np.eye(len(variance)), np.diag(variance), self.mean)
 
     def clip(self, name: str, low: float, high: float) -> None:
-        value = self.value(name)
-        if value.min() < low or value.max() > high:
+        values = self.value(name).tolist()
+        if min(values) < low or max(values) > high:
             self.mean = self.mean.copy()
-            self.mean[self.blocks[name]] = value.clip(low, high)
+            self.mean[self.blocks[name]] = np.clip(values, low, high)
 
     def drift(self, dt: float) -> tuple[Array, Array, Array]:
         """New transition, noise and mean over `dt`, for a motion model to write its part into."""
@@ -182,8 +196,9 @@ class State:
         self.hold()
         if t is not None and (lever := self.lever_index()) >= 0:
             turned = self.quaternion if quaternion is None else quaternion
-            held = self._free_until < t
-            follow_prediction(transition, self.mean, self.quaternion, mean, turned, held, lever)
+            follow_prediction(
+                transition, self.mean, self.quaternion, mean, turned, self._free_until, t, lever
+            )
         predicted = (
             predict_covariance(self.covariance, transition, noise) if len(self.mean) else noise
         )
@@ -227,7 +242,7 @@ class State:
         if self._before_updates is not None:
             self._unheld = self.mean, self.quaternion, self.covariance
             self.mean, self.covariance = restore_held(
-                *self._unheld, *self._before_updates, self._free_until < self.t, self.lever_index()
+                *self._unheld, *self._before_updates, self._free_until, self.t, self.lever_index()
             )
             self._before_updates = None
 
@@ -247,6 +262,15 @@ def _update(
 
 
 @kernel
+def sd_of_yaw(earth: Array, mean: Array, covariance: Array) -> float:
+    up, variance = plumb(earth, mean[0], mean[1], mean[2])[0], 0.0
+    for i in range(3):
+        for j in range(3):
+            variance += up[i] * covariance[6 + i, 6 + j] * up[j]
+    return math.sqrt(max(variance, 0.0))
+
+
+@kernel
 def plus(mean: Array, quaternion: Array, error: Array) -> tuple[Array, Array]:
     """The estimate with `error` added."""
     moved = mean.copy()
@@ -263,8 +287,9 @@ def _drift(
     size = len(mean)
     transition, noise, moved = np.zeros((size, size)), np.zeros((size, size)), mean.copy()
     for i in range(size):
-        transition[i, i] = kept = math.exp(-decay_per_s[i] * dt)
-        moved[i] *= kept
-        span_s = dt if decay_per_s[i] == 0.0 else (1.0 - kept * kept) / (2.0 * decay_per_s[i])
-        noise[i, i] = density[i] * span_s
+        kept, span_s = 1.0, dt
+        if decay_per_s[i] != 0.0:
+            kept = math.exp(-decay_per_s[i] * dt)
+            span_s = (1.0 - kept * kept) / (2.0 * decay_per_s[i])
+        transition[i, i], noise[i, i], moved[i] = kept, density[i] * span_s, kept * mean[i]
     return transition, noise, moved

@@ -1,18 +1,12 @@
 """From the estimates at epochs to a result table with a row for each motion sample."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
-from navest_ros.geometry.rotations import (
-    quat_from_rotvec,
-    quat_inverse,
-    quat_multiply,
-    rotvec_from_quat,
-)
-from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_TURN
+from navest_ros.geometry.rotations import rotvec_from_quat
+from navest_ros.geometry.tuples import quad, quat_from_rotvec, quat_multiply
+from navest_ros.inertial.strapdown import SIZE, TRACK_QUATERNION
 from navest_ros.jit import kernel
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.output import move_to_base
@@ -21,61 +15,91 @@ from navest_ros.tables import Table
 _TRACK_COLUMNS = ('x', 'y', 'z', 'vx', 'vy', 'vz', 'qx', 'qy', 'qz', 'qw')
 _SD_COLUMNS = ('x', 'y', 'z', 'vx', 'vy', 'vz', 'roll', 'pitch', 'yaw')
 _SLEW = 0.5  # the applied time offset changes by at most this much a second, so that t rises
+# A knot is t, the time offset, the quaternion, nine variances, and as much of the mean as a motion
+# model needs.
+_VARIANCE, _MEAN, _MOTION_STATES = 6, 15, SIZE
+_KNOTS_AT_ONCE = 2000
 
 
-class Knot(NamedTuple):
-    """The estimate at the end of an epoch."""
+class Knots:
+    """The estimates at the ends of the epochs, a row each, so that days of them fit in memory."""
 
-    t: float
-    mean: Array
-    quaternion: Array
-    earth: Array
-    variance: Array  # of base_link's position, velocity and attitude
-    time_offset_s: float
+    def __init__(self) -> None:
+        self.earths: list[Array] = []
+        self._rows = np.zeros((1024, _MEAN + _MOTION_STATES))
+
+    def __len__(self) -> int:
+        return len(self.earths)
+
+    def add(
+        self, t: float, mean: Array, quaternion: Array, earth: Array, covariance: Array,
+        time_offset_s: float,
+    ) -> None:  # fmt: skip
+        """`covariance` is that of base_link's position, velocity and attitude."""
+        if (count := len(self.earths)) == len(self._rows):
+            self._rows = np.concatenate([self._rows, np.zeros_like(self._rows[: count // 2])])
+        _fill(self._rows[count], t, time_offset_s, quaternion, covariance, mean)
+        self.earths.append(earth)
+
+    def reverse(self) -> None:
+        self._rows = self.rows[::-1].copy()
+        self.earths.reverse()
+
+    @property
+    def rows(self) -> Array:
+        return self._rows[: len(self)]
+
+    @property
+    def t(self) -> Array:
+        return self.rows[:, 0]
+
+    @property
+    def time_offset_s(self) -> Array:
+        return self.rows[:, 1]
+
+    @property
+    def variances(self) -> Array:
+        return self.rows[:, _VARIANCE:_MEAN]
 
 
 def result_table(
-    motion: Motion, knots: list[Knot], samples: Array, frame: MapFrame | None, *, smooth: bool,
+    motion: Motion, knots: Knots, samples: Array, frame: MapFrame | None, *, smooth: bool,
     attitude: bool, timed: bool,
 ) -> Table:  # fmt: skip
     """Each knot is carried on through the samples up to the next; if `smooth`, bent to meet it.
 
     If `timed`, a time offset is in play, and t is on the GNSS clock.
     """
-    knot_t = np.array([knot.t for knot in knots])
     if motion.table is None:
-        samples = knot_t[:, None]
-    starts = np.append(samples[:, 0].searchsorted(knot_t), len(samples))
-    pieces, stamps = [], []
-    for k, knot in enumerate(knots):
-        first, stop = starts[k], starts[k + 1]
-        gap = samples[min(stop, len(samples) - 1), 0] - knot.t > motion.longest_gap_s
-        if gap:
-            stop = first + int(samples[first:stop, 0].searchsorted(knot.t + 0.1))
-        bend = smooth and not gap and k + 1 < len(knots) and motion.table is not None
-        oldest = max(first - 1, 0)
-        track = motion.track(
-            knot.mean, knot.quaternion, knot.earth, samples[oldest : stop + bend], first - oldest
-        )
-        if bend:
-            _bend(track, samples[first : stop + 1], knots[k + 1].mean, knots[k + 1].quaternion)
-        pieces.append(track[: stop - first])
-        stamps.append(samples[first:stop, 0])
-    track, t = np.concatenate(pieces), np.concatenate(stamps)
-    counts = [len(piece) for piece in pieces]
-    del pieces, stamps
-    move_to_base(track, motion.centre_m)
+        samples = knots.t[:, None].copy()
+    stamps = samples[:, 0].copy()
+    starts = stamps.searchsorted(knots.t)
+    stops = np.append(starts[1:], len(stamps))
+    gaps = stamps[np.minimum(stops, len(stamps) - 1)] - knots.t > motion.longest_gap_s
+    stops[gaps] = stamps.searchsorted(knots.t[gaps] + 0.1)
+    bends = ~gaps & (smooth and motion.table is not None)
+    bends[-1] = False
+    counts = stops - starts
+    ends = np.cumsum(counts)
+    t = stamps[np.repeat(stops - ends, counts) + np.arange(ends[-1])]
+    del stamps
 
-    table: Table = {'t': t}
-    if timed:
-        wanted_s = np.repeat([knot.time_offset_s for knot in knots], counts)
-        applied_s = _slewed(t, wanted_s)
-        table['t'] = t - applied_s
-        track[:, :3] += track[:, 3:6] * (wanted_s - applied_s)[:, None]
-    if frame is not None:
-        table['lat'], table['lon'], table['alt'] = frame.to_geodetic(track[:, :3])
-    table.update(zip(_TRACK_COLUMNS[: 10 if attitude else 6], track.T, strict=False))
-    sd = np.sqrt(np.array([knot.variance for knot in knots]).clip(min=1e-12))
+    wanted_s = np.repeat(knots.time_offset_s, counts)
+    applied_s = _slewed(t, wanted_s) if timed else wanted_s
+    names = ('lat', 'lon', 'alt') * (frame is not None) + _TRACK_COLUMNS[: 10 if attitude else 6]
+    table: Table = {'t': t - applied_s if timed else t}
+    table.update((name, np.empty(len(t))) for name in names)
+    for first in range(0, len(knots), _KNOTS_AT_ONCE):
+        some = slice(first, first + _KNOTS_AT_ONCE)
+        track = _track(motion, knots, samples, first, starts[some], stops[some], bends[some])
+        part = slice(ends[first] - counts[first], ends[some][-1])
+        track[:, :3] += track[:, 3:6] * (wanted_s[part] - applied_s[part])[:, None]
+        columns = (*(frame.to_geodetic(track[:, :3]) if frame else ()), *track.T)
+        for name, column in zip(names, columns, strict=False):
+            table[name][part] = column
+    del wanted_s, applied_s
+    # Single precision is plenty for a sigma, and saves a fifth of the memory.
+    sd = np.sqrt(knots.variances.clip(min=1e-12)).astype(np.float32)
     for name, column in zip(_SD_COLUMNS[: 9 if attitude else 6], sd.T, strict=False):
         table[f'sd_{name}'] = np.repeat(column, counts)
     if timed:
@@ -83,20 +107,49 @@ def result_table(
     return table
 
 
+def _track(
+    motion: Motion, knots: Knots, samples: Array, first: int, starts: Array, stops: Array,
+    bends: Array,
+) -> Array:  # fmt: skip
+    """Of base_link, from the knots that begin with number `first`."""
+    pieces, rows = [], knots.rows
+    spans = zip(starts.tolist(), stops.tolist(), bends.tolist(), strict=True)
+    for k, (start, stop, bend) in enumerate(spans, first):
+        oldest = max(start - 1, 0)
+        mean, quaternion, used = rows[k, _MEAN:], rows[k, 2:6], samples[oldest : stop + bend]
+        track = motion.track(mean, quaternion, knots.earths[k], used, start - oldest)
+        if bend:
+            _bend(track, used, rows[k + 1])
+        pieces.append(track[: stop - start])
+    track = np.concatenate(pieces)
+    move_to_base(track, motion.centre_m)
+    return track
+
+
 @kernel
-def _bend(track: Array, samples: Array, mean: Array, quaternion: Array) -> None:
-    """Spread the miss at the track's end evenly over it."""
-    end = track[-1].copy()
-    miss_rad = rotvec_from_quat(
-        quat_multiply(quaternion, quat_inverse(end[TRACK_QUATERNION:TRACK_TURN]))
-    )
+def _fill(
+    row: Array, t: float, time_offset_s: float, quaternion: Array, covariance: Array, mean: Array
+) -> None:
+    row[0], row[1] = t, time_offset_s
+    row[2], row[3], row[4], row[5] = quad(quaternion, 0)
+    for i in range(len(covariance)):
+        row[_VARIANCE + i] = covariance[i, i]
+    for i in range(min(len(mean), _MOTION_STATES)):
+        row[_MEAN + i] = mean[i]
+
+
+@kernel
+def _bend(track: Array, samples: Array, knot: Array) -> None:
+    """Spread the miss at the track's end evenly over it. `samples` end where it does."""
+    end, stamps = track[-1].copy(), samples[len(samples) - len(track) :, 0]
+    x, y, z, w = quad(end, TRACK_QUATERNION)
+    miss_rad = rotvec_from_quat(np.array(quat_multiply(quad(knot, 2), (-x, -y, -z, w))))
     for k in range(1, len(track)):
-        share = (samples[k, 0] - samples[0, 0]) / (samples[-1, 0] - samples[0, 0])
+        share = (stamps[k] - stamps[0]) / (stamps[-1] - stamps[0])
         for i in range(6):
-            track[k, i] += share * (mean[i] - end[i])
-        turned = quat_multiply(
-            quat_from_rotvec(share * miss_rad), track[k, TRACK_QUATERNION:TRACK_TURN]
-        )
+            track[k, i] += share * (knot[_MEAN + i] - end[i])
+        turn = quat_from_rotvec((share * miss_rad[0], share * miss_rad[1], share * miss_rad[2]))
+        turned = quat_multiply(turn, quad(track[k], TRACK_QUATERNION))
         for i in range(4):
             track[k, TRACK_QUATERNION + i] = turned[i]
 

@@ -7,7 +7,6 @@ from scoring import errors, feed, rms, run, settings_for, simulated
 
 from navest_ros.estimation import chi_square_bounds
 from navest_ros.navigation import Navigator
-from navest_ros.navigation.aids.mounting import axle_motion
 from navest_ros.navigation.state import plus
 from navest_ros.samples import Fix, Heading, Pose, Pressure, Velocity
 from navest_ros.simulation import (
@@ -113,10 +112,10 @@ def test_jacobians_match_finite_differences(turning, name):
 
 def test_the_jacobian_of_the_axle_matches_finite_differences(turning):
     state, aids = turning
-    aid, t = aids['mounting'], state.t
+    aid, t = aids['side_slip'], state.t
     state = state.copy()
     state.mean = state.mean.copy()
     state.mean[state.blocks['vehicle_give']] = 0.0  # its own small derivatives are left out
-    jacobian = axle_motion(aid, state.copy(), t).jacobian
-    numeric = by_finite_differences(state, lambda s: axle_motion(aid, s, t).velocity_m_s)
+    jacobian = aid.axle(state.copy(), t).jacobian
+    numeric = by_finite_differences(state, lambda s: np.array(aid.axle(s, t).velocity_m_s))
     np.testing.assert_allclose(jacobian, numeric, atol=0.1, rtol=0.01)

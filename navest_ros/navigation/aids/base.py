@@ -1,5 +1,6 @@
 """What an aid gives the navigator. docs/architecture.md shows how to write one."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -35,6 +36,7 @@ class Aid:
     def __init__(self, settings: Settings, motion: Motion) -> None:
         self.settings, self.motion = settings, motion
         self.gate = Gate(self.name, self.patience, self.recover, self.follows_jumps, self.tolerance)
+        self.waiting_key = f'waiting/{self.name}'  # in `memory`: samples that it has held back
 
     def applies(self) -> bool:
         """Whether it has a part to play with these settings and this motion model."""
@@ -96,6 +98,11 @@ class Aid:
 
     def findings(self, state: State) -> list[Finding]:
         return []
+
+
+def is_placed(state: State) -> bool:
+    """Whether a position has been used just now, and so vouches for the track."""
+    return state.t - state.memory.get('placed_t', -math.inf) < 2
 
 
 def stated_or(sd: float, default: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.geometry.earth_model import rotation_enu_map, vertical
 from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.jit import kernel
 from navest_ros.navigation.aids import position
 from navest_ros.navigation.aids.antenna import AntennaAid
 from navest_ros.navigation.aids.base import stated_or
@@ -16,14 +17,15 @@ from navest_ros.navigation.aids.noise_factor import learn_factor
 from navest_ros.navigation.gate import Observation, Standing, standing_of
 from navest_ros.navigation.motion.base import Place
 from navest_ros.navigation.results import Outcome, Record
-from navest_ros.navigation.state import POSITION, State
-from navest_ros.samples import Fix
+from navest_ros.navigation.state import State
+from navest_ros.samples import Fix, Triple
 
 _SMALLEST_SD_M = 0.005
 _WHITE_BOUNDS = (0.2, 10.0)
 _LEAST_SLOW_SHARE, _SLOW_LEARNING_S = 0.3, 30.0
 # Level errors get less room, or they would excuse the drift of dead reckoning.
-_MOST_SLOW_SHARE = np.array([1.5, 1.5, 10.0])
+_MOST_SLOW_SHARE = (1.5, 1.5, 10.0)
+_AS_STATED = np.ones(3)
 # With no height in the fixes, the first one is held this loosely so that the INS stays bounded.
 _NO_HEIGHT_SD_M = 30.0
 
@@ -52,13 +54,14 @@ class FixAid(AntennaAid):
         alt_m = fix.alt_m if math.isfinite(fix.alt_m) else frame.origin[2] if frame else 0.0
         frame = frame or MapFrame(fix.lat_deg, fix.lon_deg, alt_m)
         position_m = frame.from_geodetic(fix.lat_deg, fix.lon_deg, alt_m)
-        return [Place(position_m, 100 + 10 * float(self._sd_enu(fix).max()), frame)]
+        return [Place(position_m, 100 + 10 * max(self._sd_enu(fix)), frame)]
 
-    def _sd_enu(self, fix: Fix) -> Array:
+    def _sd_enu(self, fix: Fix) -> Triple:
         default_m = self.settings.gnss.position_sd
         east, north, up = fix.sd_enu_m
-        sd_m = [stated_or(east, default_m), stated_or(north, default_m)]
-        return np.maximum([*sd_m, stated_or(up, 2 * max(sd_m))], _SMALLEST_SD_M)
+        east, north = stated_or(east, default_m), stated_or(north, default_m)
+        up = stated_or(up, 2 * max(east, north))
+        return max(east, _SMALLEST_SD_M), max(north, _SMALLEST_SD_M), max(up, _SMALLEST_SD_M)
 
     def fuse_due(self, state: State, samples: Sequence[Fix]) -> None:
         for fix in samples:
@@ -77,28 +80,26 @@ class FixAid(AntennaAid):
         assert state.frame is not None
         has_height = math.isfinite(sample.alt_m)
         alt_m = sample.alt_m if has_height else vertical(state.earth, antenna.position_m)[2]
-        measured_m = state.frame.from_geodetic(sample.lat_deg, sample.lon_deg, alt_m)
-        to_enu = rotation_enu_map(state.earth, measured_m)
-        residual = to_enu @ (measured_m - antenna.position_m)
-        jacobian = to_enu @ antenna.jacobian[POSITION]
-        variance = (state.memory['fix_white'] * sd_m) ** 2
-        if 'forked' in state.memory:
-            variance[:2] += self.blur_m2(state, antenna)
-        if 'fix_error' in state.blocks:
-            residual -= sd_m * state.value('fix_error')
-            jacobian[:, state.blocks['fix_error']] = np.diag(sd_m)
-        size = 3
-        if self.settings.platform == 'planar' or (not has_height and 'air_offset' in state.blocks):
-            size = 2
-        elif not has_height:
-            residual[2], variance[2] = state.frame.origin[2] - alt_m, _NO_HEIGHT_SD_M**2
-            residual[2] = np.clip(residual[2], -_NO_HEIGHT_SD_M, _NO_HEIGHT_SD_M)
-        return Observation(sample.t, residual[:size], jacobian[:size], np.diag(variance[:size]))
+        level = self.settings.platform == 'planar' or (
+            not has_height and 'air_offset' in state.blocks
+        )
+        slow = state.blocks.get('fix_error')
+        residual, jacobian, noise = _model(
+            state.frame.from_geodetic(sample.lat_deg, sample.lon_deg, alt_m),
+            np.array(sd_m, float), state.memory['fix_white'],
+            self.blur_m2(state, antenna) if 'forked' in state.memory else 0.0, state.earth,
+            state.mean, slow.start if slow else -1, antenna.position_m, antenna.jacobian,
+            2 if level else 3,
+        )  # fmt: skip
+        if not (level or has_height):
+            residual[2] = np.clip(state.frame.origin[2] - alt_m, -_NO_HEIGHT_SD_M, _NO_HEIGHT_SD_M)
+            noise[2, 2] = _NO_HEIGHT_SD_M**2
+        return Observation(sample.t, residual, jacobian, noise)
 
-    def _follow_quality(self, state: State, sd_m: Array) -> None:
+    def _follow_quality(self, state: State, sd_m: Triple) -> None:
         gnss, memory = self.settings.gnss, state.memory
         if 'fix_white' not in memory:
-            state.tuned('fix_white', np.repeat(gnss.white_share, (2, 1)))
+            state.tuned('fix_white', np.repeat(np.array(gnss.white_share, float), (2, 1)))
             if gnss.correlation_time:
                 state.add('fix_error', np.zeros(3), 1.0, correlation_s=gnss.correlation_time)
         elif 'fix_error' in state.blocks and not 0.5 < sd_m[0] / memory['fix_sd'] < 2:
@@ -122,25 +123,54 @@ class FixAid(AntennaAid):
 
 def _learn(state: State, seen: Observation, record: Record, has_height: bool) -> None:
     """The size of the white part from the innovations, and of the slow part from its estimate."""
-    white = state.memory['fix_white'].copy()
-    white[:2] = learn_factor(white[0], seen, record, _WHITE_BOUNDS, (0, 1))
+    level, _, up = state.memory['fix_white'].tolist()
+    level = learn_factor(level, seen, record, _WHITE_BOUNDS, (0, 1))
     if has_height and len(seen.residual) == 3:
-        white[2] = learn_factor(white[2], seen, record, _WHITE_BOUNDS, (2,))
-    state.memory['fix_white'] = white
-    if 'fix_error' in state.blocks:
-        # A step of expectation-maximisation. It only ever adds to what the receiver states.
-        then_t, slow2 = state.tuned('fix_slow', (seen.t, np.ones(3)))
-        moment = state.value('fix_error') ** 2 + state.sd('fix_error') ** 2
-        moment[:2] = moment[:2].mean()
-        slow2 = slow2 + min((seen.t - then_t) / _SLOW_LEARNING_S, 0.1) * (moment - slow2)
-        slow2 = slow2.clip(_slow_share(white) ** 2, _MOST_SLOW_SHARE**2)
-        state.memory['fix_slow'] = seen.t, slow2
-        state.set_steady_sd('fix_error', np.sqrt(slow2))
+        up = learn_factor(up, seen, record, _WHITE_BOUNDS, (2,))
+    white = state.memory['fix_white'] = np.array((level, level, up))
+    if slow := state.blocks.get('fix_error'):
+        then_t, sd = state.tuned('fix_slow', (seen.t, _AS_STATED))
+        share = min((seen.t - then_t) / _SLOW_LEARNING_S, 0.1)
+        sd = _slow_sd(sd, share, white, state.mean, state.covariance, slow.start)
+        state.memory['fix_slow'] = seen.t, sd
+        state.set_steady_sd('fix_error', sd)
 
 
-def _slow_share(white: Array) -> Array:
-    """What the white part leaves of the stated variance."""
-    return np.sqrt(np.maximum(1 - white**2, _LEAST_SLOW_SHARE**2))
+@kernel
+def _slow_sd(
+    before: Array, share: float, white: Array, mean: Array, covariance: Array, first: int
+) -> Array:
+    """A step of expectation-maximisation. It only ever adds to what the receiver states."""
+    moment, sd = np.empty(3), np.empty(3)
+    for i in range(3):
+        moment[i] = mean[first + i] ** 2 + max(covariance[first + i, first + i], 0.0)
+    moment[0] = moment[1] = 0.5 * (moment[0] + moment[1])
+    for i in range(3):
+        least = max(1 - white[i] ** 2, _LEAST_SLOW_SHARE**2)  # what the white part leaves
+        square = before[i] ** 2 + share * (moment[i] - before[i] ** 2)
+        sd[i] = min(math.sqrt(max(square, least)), _MOST_SLOW_SHARE[i])
+    return sd
+
+
+@kernel
+def _model(
+    measured_m: Array, sd_m: Array, white: Array, blur_m2: float, earth: Array, mean: Array,
+    slow: int, antenna_m: Array, by_state: Array, size: int,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """Residual, Jacobian and noise along the first `size` of east, north and up. `slow` is the
+    index of the slow error, or -1."""
+    to_enu = rotation_enu_map(earth, measured_m)
+    residual, jacobian, noise = np.zeros(size), np.zeros((size, len(mean))), np.zeros((size, size))
+    for i in range(size):
+        noise[i, i] = (white[i] * sd_m[i]) ** 2 + (blur_m2 if i < 2 else 0.0)
+        for j in range(3):
+            residual[i] += to_enu[i, j] * (measured_m[j] - antenna_m[j])
+            for k in range(len(mean)):
+                jacobian[i, k] += to_enu[i, j] * by_state[j, k]
+        if slow >= 0:
+            residual[i] -= sd_m[i] * mean[slow + i]
+            jacobian[i, slow + i] = sd_m[i]
+    return residual, jacobian, noise
 
 
 def _tie_to_globe(state: State, fix: Fix, antenna_m: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.geometry.rotations import cross, wrap_angle
 from navest_ros.navigation import alignment
-from navest_ros.navigation.aids.base import Aid, stated_or
+from navest_ros.navigation.aids.base import Aid, is_placed, stated_or
 from navest_ros.navigation.gate import Observation, Standing
 from navest_ros.navigation.motion.base import Point
 from navest_ros.navigation.state import ATTITUDE, State
@@ -71,7 +71,7 @@ def retake_heading(aid: Aid, state: State, residual_rad: float) -> bool:
 
     While fixes come, rivals are set up instead: if the source is right, it will win them over.
     """
-    if state.t - state.memory.get('placed_t', -math.inf) < 2 and aid.motion.table is not None:
+    if is_placed(state) and aid.motion.table is not None:
         alignment.doubt_heading(state)
         if 'forked' in state.memory:
             return False

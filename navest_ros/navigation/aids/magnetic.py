@@ -118,7 +118,8 @@ class MagneticAid(Aid):
             (north * to_enu[0] - east * to_enu[1]) @ rotation / level**2
         )
         jacobian[0, state.blocks['mag_disturbance']] = 1 / level
-        state.excite('mag_iron', np.linalg.norm(point.turn_rad_s) > 0.1)
+        if np.linalg.norm(point.turn_rad_s) > 0.1:
+            state.excite('mag_iron')
         # Tilt errors move the azimuth too; they count as noise, several samples long.
         by_tilt = by_attitude - to_enu[2]
         variance = (_WHITE_SD / level) ** 2

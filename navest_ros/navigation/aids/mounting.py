@@ -16,13 +16,14 @@ from navest_ros.geometry.rotations import (
     matrix_from_quat,
     matrix_from_rpy,
     rpy_from_matrix,
-    skew,
 )
+from navest_ros.geometry.tuples import rows_from_quat
 from navest_ros.jit import kernel
+from navest_ros.navigation.aids.axle import refined
 from navest_ros.navigation.aids.base import Aid
-from navest_ros.navigation.motion.base import has_left, learnt_block, turn_sd
+from navest_ros.navigation.motion.base import has_left, learnt_block
 from navest_ros.navigation.results import Finding, Learnt
-from navest_ros.navigation.state import VELOCITY, State
+from navest_ros.navigation.state import State
 
 _COARSE_SD_RAD = math.radians(8)
 _UPRIGHT_RAD = math.radians(25)
@@ -37,16 +38,6 @@ _AXLE_SD_M, _GIVEN_AXLE_SD_M = 1.0, 0.05
 _AXLE_WALK_M = 0.01  # per root second: load and grip move the point that does not slip
 # Slip angle and dive for each m/s² of acceleration: tyres and springs give.
 _GIVE_SD_RAD = 0.005
-_MOUNTING_SHOWS_M_S, _AXLE_SHOWS_RAD_S = 0.1, 0.03
-
-
-class Axle(NamedTuple):
-    """The motion of the point that does not slip, in vehicle axes."""
-
-    velocity_m_s: Array
-    jacobian: Array  # 3 x n
-    acceleration_m_s2: Array
-    turn_rad_s: Array
 
 
 class _Search(NamedTuple):
@@ -101,7 +92,7 @@ class MountingAid(Aid):
         """At a steady speed, nothing else tells driving on from backing the opposite way."""
         left = state.memory.get('reversing_left', 0.0)
         if left > 0 and 'wheel' not in state.memory and not state.memory.get('at_rest'):
-            speed_m_s = float(state.mean[VELOCITY] @ matrix_from_quat(state.quaternion)[:, 0])
+            speed_m_s = _forward_speed(state.mean, state.quaternion)
             if speed_m_s < -0.05 and has_left(state):  # before that, its sign may be noise
                 cost = min(left, _REVERSING_COST * max(-speed_m_s, 0.5))
                 state.log_weight -= cost
@@ -161,7 +152,7 @@ class MountingAid(Aid):
     def learnt(self, state: State) -> dict[str, Learnt]:
         if 'mounting' not in state.memory:
             return {}
-        rotation = _fine(state.memory['mounting'], state.value('vehicle_angles'))
+        rotation = refined(state.memory['mounting'], *state.value('vehicle_angles').tolist())
         pitch_sd, yaw_sd = state.sd('vehicle_angles').tolist()
         # Roll about the direction of travel has no effect, and is only taken from gravity.
         sd = np.sqrt(rotation**2 @ np.square([math.radians(2), pitch_sd, yaw_sd]))
@@ -188,32 +179,10 @@ class MountingAid(Aid):
         return [Finding('info', self.name, text)]
 
 
-def drop_mounting(state: State) -> None:
-    """The vehicle aids have been refused for long: look for the mounting again."""
-    del state.memory['mounting'], state.memory['assumption']
-    state.memory['mounting_dropped'] = True
-
-
-def axle_motion(aid: Aid, state: State, t: float) -> Axle:
-    blocks = state.blocks
-    point = aid.motion.point(state, t, state.value('axle'))
-    # A slower turn is mostly the gyros' error, which the axle must not explain.
-    turning = math.hypot(*point.turn_rad_s) > _AXLE_SHOWS_RAD_S + turn_sd(state)
-    *motion, excited = _in_vehicle_axes(
-        point.velocity_m_s, point.acceleration_m_s2, point.rotation_map_base, point.turn_rad_s,
-        point.jacobian, state.memory['mounting'], state.mean, blocks['vehicle_angles'].start,
-        'wheel' in state.memory, turning,
-    )  # fmt: skip
-    # Angles are learnt from the first metre: a coarse mounting cannot wait for a settled heading.
-    speed_sd_m_s = math.sqrt(max(state.covariance[3, 3], state.covariance[4, 4]))
-    rolling = abs(motion[0][0]) > 3 * speed_sd_m_s or has_left(state)
-    state.excite('vehicle_angles', excited[0] and rolling)
-    if state.memory.get('settled'):
-        state.excite('axle', excited[1:4])
-        if excited[1:4].any() and 'lever_arm' in state.blocks:  # the fixes see their difference
-            state.excite('lever_arm')
-        state.excite('vehicle_give', excited[4:])
-    return Axle(*motion)
+@kernel
+def _forward_speed(mean: Array, quaternion: Array) -> float:
+    axes = rows_from_quat(quaternion)
+    return mean[3] * axes[0][0] + mean[4] * axes[1][0] + mean[5] * axes[2][0]
 
 
 def _up_in_base(state: State) -> Array:
@@ -232,48 +201,3 @@ def _forward(search: _Search) -> Array | None:
         if 0.6 < np.linalg.norm(forward) / search.energy < 1.4:
             return forward / np.linalg.norm(forward)
     return None
-
-
-@kernel
-def _fine(coarse: Array, angles: Array) -> Array:
-    """The coarse rotation, then a yaw and a pitch."""
-    sin_p, cos_p = math.sin(angles[0]), math.cos(angles[0])
-    sin_y, cos_y = math.sin(angles[1]), math.cos(angles[1])
-    fine = np.zeros((3, 3))
-    fine[0, 0], fine[0, 1], fine[0, 2] = cos_y * cos_p, -sin_y, cos_y * sin_p
-    fine[1, 0], fine[1, 1], fine[1, 2] = sin_y * cos_p, cos_y, sin_y * sin_p
-    fine[2, 0], fine[2, 2] = -sin_p, cos_p
-    return coarse @ fine
-
-
-@kernel
-def _in_vehicle_axes(
-    velocity_m_s: Array, acceleration_m_s2: Array, rotation_map_base: Array, turn_rad_s: Array,
-    by_state: Array, coarse: Array, mean: Array, first: int, wheels: bool, turning: bool,
-) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
-    """The fields of `Axle`, and which states show. Angles, axle and give begin at `first`."""
-    to_base = _fine(coarse, mean[first : first + 2])
-    from_map = (rotation_map_base @ to_base).T.copy()
-    velocity, acceleration = from_map @ velocity_m_s, from_map @ acceleration_m_s2
-    turn = turn_rad_s @ to_base
-    jacobian = from_map @ by_state[3:6]
-    by_attitude = from_map @ skew(velocity_m_s) @ by_state[6:9]
-    by_axle, by_angle = to_base.T.copy() @ skew(turn_rad_s), skew(velocity)
-    sin_p, cos_p = math.sin(mean[first]), math.cos(mean[first])
-    excited = np.zeros(6, np.bool_)
-    for i in range(3):
-        for k in range(len(mean)):
-            jacobian[i, k] += by_attitude[i, k]
-        jacobian[i, first] = by_angle[i, 1]
-        jacobian[i, first + 1] = cos_p * by_angle[i, 2] - sin_p * by_angle[i, 0]
-        for j in range(3):
-            if turning:
-                jacobian[i, first + 2 + j] = by_axle[i, j]
-                excited[1 + j] |= (i > 0 or wheels) and abs(by_axle[i, j]) > _AXLE_SHOWS_RAD_S
-    excited[0] = abs(velocity[0]) > _MOUNTING_SHOWS_M_S
-    for i in range(2):
-        push = velocity[0] * acceleration[1 - i]
-        velocity[1 + i] += mean[first + 5 + i] * push
-        jacobian[1 + i, first + 5 + i] = push
-        excited[4 + i] = abs(push) > 1.0
-    return velocity, jacobian, acceleration, turn, excited

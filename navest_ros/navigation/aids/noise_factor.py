@@ -24,5 +24,7 @@ def learn_factor(
     slope = 0.0
     for i in rows:
         variance = record.sd[i] ** 2
-        slope += seen.noise[i, i] / variance * (min(record.residual[i] ** 2 / variance, 9.0) - 1)
+        slope += (
+            seen.noise.item(i, i) / variance * (min(record.residual[i] ** 2 / variance, 9.0) - 1)
+        )
     return min(max(factor * math.exp(_RATE * slope / len(rows)), bounds[0]), bounds[1])

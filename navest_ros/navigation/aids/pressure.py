@@ -48,7 +48,7 @@ class PressureAid(Aid):
         point = self.motion.point(state, sample.t, self.motion.centre_m)
         up, _, height_m = vertical(state.earth, point.position_m)
         climbed_m = measured_m - state.memory['air_datum_m']
-        state.excite('air_scale', abs(climbed_m) > 5)
+        state.excite('air_scale', [abs(climbed_m) > 5])
         jacobian = (up @ point.jacobian[POSITION])[None]
         jacobian[0, state.blocks['air_offset']] = 1.0
         jacobian[0, state.blocks['air_scale']] = climbed_m

@@ -9,13 +9,16 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.geometry.earth_model import RATE
 from navest_ros.geometry.rotations import matrix_from_quat, skew
+from navest_ros.geometry.tuples import cross, rows_from_quat, triple
 from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, WINDOW_S
+from navest_ros.jit import kernel
 from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.gate import Observation, Standing, standing_of
 from navest_ros.navigation.motion.inertial import Inertial
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 
 _STILL_SD_M_S = 0.01
+_STILL_NOISE = _STILL_SD_M_S**2 * np.eye(3)
 _SLOWEST_M_S = 0.12  # a steady speed below this, that no sensor shows, may pass for rest
 _SLOWEST_DRIFT_M_S = 0.17  # the same, where only poor positions tell
 _LARGEST_BIAS_RAD_S = 0.1
@@ -45,10 +48,10 @@ class ZeroVelocityAid(Aid):
 
     def fuse(self, state: State, samples: Sequence[None]) -> None:
         memory = state.memory
-        speed_m_s = math.sqrt(state.mean[VELOCITY] @ state.mean[VELOCITY])
+        speed_m_s = math.hypot(*state.mean[VELOCITY].tolist())
         top_t, top_m_s = memory.get('top_speed', (state.t, 0.0))
         top_m_s *= math.exp((top_t - state.t) / _SPEED_MEMORY_S)
-        if speed_m_s > top_m_s and speed_m_s**2 > 9 * state.covariance[VELOCITY, VELOCITY].trace():
+        if speed_m_s > top_m_s and speed_m_s**2 > 9 * sum(map(state.variance, (3, 4, 5))):
             memory['top_speed'] = state.t, speed_m_s
         was_at_rest = memory.get('at_rest')
         memory['at_rest'] = self._quiet(state) and (
@@ -59,13 +62,8 @@ class ZeroVelocityAid(Aid):
                 state.widen('velocity', 2 * _STILL_SD_M_S)
                 memory['rest_ended_t'] = state.t
             return
-        # In body axes, where a wrong heading cannot matter.
-        from_map = matrix_from_quat(state.quaternion).T
-        jacobian = np.zeros((3, len(state.mean)))
-        jacobian[:, VELOCITY] = from_map
-        jacobian[:, ATTITUDE] = from_map @ skew(state.mean[VELOCITY])
-        residual, noise = -from_map @ state.mean[VELOCITY], _STILL_SD_M_S**2 * np.eye(3)
-        self.judge(state, Observation(state.t, residual, jacobian, noise, in_body=True))
+        residual, jacobian = _still(state.mean, state.quaternion)
+        self.judge(state, Observation(state.t, residual, jacobian, _STILL_NOISE, in_body=True))
 
     def _quiet(self, state: State) -> bool:
         """Whether the IMU has been steady, and nothing else speaks of motion."""
@@ -74,7 +72,7 @@ class ZeroVelocityAid(Aid):
         stirred = memory['quiet_since'] == math.inf or state.t - state.samples[0, 0] < WINDOW_S
         if quiet is not None and not stirred:
             # Against the level at the start, so that a gentle take-off is not followed.
-            stirred = (np.abs(seen[NEWEST] - quiet.level) > 2 * self.motion.quiet_sway).any()
+            stirred = _departs(seen, quiet.level, self.motion.quiet_sway)
         if memory.get('at_rest') and state.t - memory.get('strained_t', -math.inf) < 0.5:
             memory['rest_doubted_t'] = state.t
             self.motion.shake(state, 3 * _SLOWEST_M_S)
@@ -85,7 +83,7 @@ class ZeroVelocityAid(Aid):
         ):
             memory.pop('quiet', None)
             return False
-        sd_m = float(state.sd('position')[:2].max())
+        sd_m = state.level_sd(0)
         if quiet is None or sd_m < 0.5 * quiet.position_sd_m:
             memory['quiet'] = _Quiet(state.t, seen[MEAN], state.mean[POSITION], sd_m)
         return True
@@ -94,17 +92,16 @@ class ZeroVelocityAid(Aid):
         memory, quiet = state.memory, state.memory['quiet']
         if state.t - memory.get('wheel', (-math.inf,))[0] < 0.5:
             return speed_m_s < 0.5 + 4 * float(np.linalg.norm(state.sd('velocity')))
-        sd_m_s = state.sd('velocity')
-        if ((state.mean[VELOCITY] / np.hypot(sd_m_s, 2 * _STILL_SD_M_S)) ** 2).sum() > 12:
+        if _surprise(state.mean, state.covariance) > 12:
             return False
         aided = any(key.startswith('standing/') for key in memory)
         if not aided and state.t - quiet.t > 1:  # started by hand; no sensor tells of the motion
             return bool(np.abs(quiet.level[3:]).max() < _LARGEST_BIAS_RAD_S)
-        bound_m_s = math.hypot(*state.mean[3:5]) + 2 * sd_m_s[:2].max()
+        bound_m_s = math.hypot(*state.mean[3:5]) + 2 * state.level_sd(3)
         if bound_m_s < max(_SLOWEST_M_S, 0.3 * top_m_s):
             return True
         moved_m = math.dist(state.mean[:2], quiet.position_m[:2])
-        return moved_m + state.sd('position')[:2].max() < _SLOWEST_DRIFT_M_S * (state.t - quiet.t)
+        return moved_m + state.level_sd(0) < _SLOWEST_DRIFT_M_S * (state.t - quiet.t)
 
     def patience(self, state: State, standing: Standing) -> float:
         return 0.5
@@ -115,6 +112,36 @@ class ZeroVelocityAid(Aid):
             return True
         state.memory.update(at_rest=False, rest_doubted_t=state.t)
         return False
+
+
+@kernel
+def _departs(seen: Array, level: Array, quiet_sway: Array) -> bool:
+    excess = 0.0
+    for i in range(6):
+        excess = max(excess, abs(seen[NEWEST, i] - level[i]) - 2 * quiet_sway[i])
+    return excess > 0.0
+
+
+@kernel
+def _surprise(mean: Array, covariance: Array) -> float:
+    """The velocity's square over its variance, were the body at rest."""
+    total = 0.0
+    for i in range(3, 6):
+        total += mean[i] ** 2 / (max(covariance[i, i], 0.0) + (2 * _STILL_SD_M_S) ** 2)
+    return total
+
+
+@kernel
+def _still(mean: Array, quaternion: Array) -> tuple[Array, Array]:
+    """Residual and Jacobian of zero velocity: in body axes, where a wrong heading cannot matter."""
+    to_map, residual, jacobian = rows_from_quat(quaternion), np.zeros(3), np.zeros((3, len(mean)))
+    for i in range(3):
+        axis = to_map[0][i], to_map[1][i], to_map[2][i]
+        by_attitude = cross(axis, triple(mean, 3))
+        for j in range(3):
+            residual[i] -= axis[j] * mean[3 + j]
+            jacobian[i, 3 + j], jacobian[i, 6 + j] = axis[j], by_attitude[j]
+    return residual, jacobian
 
 
 class ZeroTurnAid(Aid):

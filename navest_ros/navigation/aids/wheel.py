@@ -1,16 +1,16 @@
 """Wheel speed as an aid of the inertial model. The wheels' turn rate only tells of rest."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from navest_ros.navigation.aids.base import Aid, stated_or
-from navest_ros.navigation.aids.mounting import axle_motion, drop_mounting
+from navest_ros.navigation.aids.axle import AxleAid
+from navest_ros.navigation.aids.base import is_placed, stated_or
 from navest_ros.navigation.aids.noise_factor import learn_factor
-from navest_ros.navigation.gate import Observation, Standing, note
+from navest_ros.navigation.gate import Observation, note
 from navest_ros.navigation.motion.base import learnt_block
+from navest_ros.navigation.motion.odometry import odometer_settings
 from navest_ros.navigation.results import Learnt, Outcome
 from navest_ros.navigation.state import State
 from navest_ros.samples import WheelOdometry
@@ -21,7 +21,7 @@ _STAMP_SD_S = 0.03  # wheel speeds are filtered and stamped loosely, which shows
 _STANDING = 1e-3  # m/s and rad/s
 
 
-class WheelAid(Aid):
+class WheelAid(AxleAid):
     name = 'odom'
     sample_type = WheelOdometry
     advice = 'Check for wheel slip, that the speed is in m/s and forward, and its stamps.'
@@ -49,14 +49,12 @@ class WheelAid(Aid):
                 'odom_scale', self.settings.odom.scale, self.settings.odom.scale_sd, held=True
             )
             state.tuned('odom_factor', 1.0)
-        axle, scale = axle_motion(self, state, t), state.blocks['odom_scale'].start
+        axle, scale = self.axle(state, t), state.blocks['odom_scale'].start
         forward_m_s, gain = axle.velocity_m_s[0], 1 + state.mean[scale]
         jacobian = gain * axle.jacobian[:1]
         jacobian[0, scale] = forward_m_s
-        placed = state.t - memory.get('placed_t', -math.inf) < 2
-        state.excite(
-            'odom_scale', (placed or abs(axle.acceleration_m_s2[0]) > 0.3) and abs(speed_m_s) > 0.05
-        )
+        if (is_placed(state) or abs(axle.acceleration_m_s2[0]) > 0.3) and abs(speed_m_s) > 0.05:
+            state.excite('odom_scale')
         sd_m_s = memory['odom_factor'] * stated_or(last.sd_speed_m_s, _DEFAULT_SD_M_S)
         variance = max(sd_m_s, 0.005) ** 2 + (_STAMP_SD_S * axle.acceleration_m_s2[0]) ** 2
         residual = np.array([speed_m_s - gain * forward_m_s])
@@ -67,24 +65,8 @@ class WheelAid(Aid):
             factor = memory['odom_factor']
             memory['odom_factor'] = learn_factor(factor, seen, record, _FACTOR_BOUNDS, (0,))
 
-    def patience(self, state: State, standing: Standing) -> float:
-        return 5.0  # longer than wheels spin
-
-    def recover(self, state: State, seen: Observation, standing: Standing) -> bool:
-        """With fixes to vouch for the velocity, the mounting is wrong; without, the velocity."""
-        if state.t - state.memory.get('placed_t', -math.inf) < 2:
-            drop_mounting(state)
-            return False
-        self.motion.shake(state, 2 * abs(float(seen.residual[0])))
-        return True
-
     def learnt(self, state: State) -> dict[str, Learnt]:
         return learnt_block(state, 'odom_scale', '')
 
     def learnt_settings(self, state: State) -> dict[str, Any]:
-        if 'odom_scale' not in state.blocks:
-            return {}
-        return {
-            'odom.scale': float(state.value('odom_scale').clip(-0.5, 0.5)[0]),
-            'odom.scale_sd': float(state.sd('odom_scale')[0]),
-        }
+        return odometer_settings(state)

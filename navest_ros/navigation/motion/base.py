@@ -9,7 +9,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
-from navest_ros.geometry.rotations import cross, matrix_from_quat, rotate, skew
+from navest_ros.geometry.tuples import cross, quad, rotate, rows_from_quat, skew_rows, triple
 from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_TURN
 from navest_ros.jit import kernel
 from navest_ros.navigation.results import Finding, Learnt
@@ -133,18 +133,21 @@ def learnt_block(state: State, name: str, unit: str) -> dict[str, Learnt]:
 
 def has_left(state: State) -> bool:
     """Whether it is clearly away from where it stood, or first was, with no heading."""
-    sd_m = math.sqrt(max(state.covariance[0, 0], state.covariance[1, 1]))
+    sd_m = state.level_sd(0)
     stood_m, stood_sd_m = state.memory.get('stood', (None, math.inf))
     if not state.has_heading and (state.memory.get('at_rest') or sd_m < 0.5 * stood_sd_m):
-        state.memory['stood'] = state.mean[:2], sd_m
+        state.memory['stood'] = state.mean[:2].tolist(), sd_m
         return False
-    return stood_m is None or math.dist(state.mean[:2], stood_m) > 0.3 + 3 * max(sd_m, stood_sd_m)
+    far_m = 0.3 + 3 * max(sd_m, stood_sd_m)
+    return stood_m is None or math.dist(state.mean[:2].tolist(), stood_m) > far_m
 
 
 def turn_sd(state: State) -> float:
     """Twice what the gyro bias may still add to a turn rate."""
     block = state.blocks.get('gyro_bias') or state.blocks.get('turn_bias')
-    return 0.0 if block is None else 2 * math.sqrt(abs(state.covariance[block, block].trace()))
+    if block is None:
+        return 0.0
+    return 2 * math.sqrt(abs(sum(state.covariance.diagonal()[block].tolist())))
 
 
 @kernel
@@ -156,24 +159,26 @@ def carry_to_point(
     The row is `back_s` older than the state, and `impulse_m_s` is the part of the velocity gained
     since that turns with the attitude. `turn_jacobian` is that of the row's turn rate.
     """
-    quaternion, size = row[TRACK_QUATERNION:TRACK_TURN], turn_jacobian.shape[1]
-    arm_m = rotate(quaternion, offset_m)
-    swing_m_s = rotate(quaternion, cross(row[TRACK_TURN:], offset_m))
-    rotation, position_m, velocity_m_s = matrix_from_quat(quaternion), np.empty(3), np.empty(3)
-    by_arm, by_swing, by_impulse = skew(arm_m), skew(swing_m_s), skew(impulse_m_s)
-    by_turn = by_arm @ rotation
+    quaternion, size = quad(row, TRACK_QUATERNION), turn_jacobian.shape[1]
+    offset, turn = triple(offset_m, 0), triple(row, TRACK_TURN)
+    arm_m, swing_m_s = rotate(quaternion, offset), rotate(quaternion, cross(turn, offset))
+    by_arm, by_swing = skew_rows(arm_m), skew_rows(swing_m_s)
+    by_impulse, axes = skew_rows(triple(impulse_m_s, 0)), rows_from_quat(quaternion)
+    rotation, position_m, velocity_m_s = np.empty((3, 3)), np.empty(3), np.empty(3)
     jacobian = np.zeros((12, size))
     for i in range(3):
         position_m[i], velocity_m_s[i] = row[i] + arm_m[i], row[3 + i] + swing_m_s[i]
+        by_turn = cross(axes[i], offset)
         for k in range(size):
             jacobian[9 + i, k] = turn_jacobian[i, k]
             for j in range(3):
-                jacobian[3 + i, k] -= by_turn[i, j] * turn_jacobian[j, k]
+                jacobian[3 + i, k] -= by_turn[j] * turn_jacobian[j, k]
         jacobian[i, i] = 1.0
         jacobian[i, 3 + i] = -back_s
         jacobian[3 + i, 3 + i] += 1.0
         jacobian[6 + i, 6 + i] = 1.0
         for j in range(3):
-            jacobian[i, 6 + j] = -by_arm[i, j] - 0.5 * back_s * by_impulse[i, j]
-            jacobian[3 + i, 6 + j] += by_impulse[i, j] - by_swing[i, j]
+            rotation[i, j] = axes[i][j]
+            jacobian[i, 6 + j] = -by_arm[i][j] - 0.5 * back_s * by_impulse[i][j]
+            jacobian[3 + i, 6 + j] += by_impulse[i][j] - by_swing[i][j]
     return position_m, velocity_m_s, rotation, jacobian

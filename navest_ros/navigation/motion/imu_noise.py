@@ -57,12 +57,14 @@ def learn(factors: Factors, t: float, correction: Array, explained: Array) -> Fa
     The corrections of a consistent filter are white, with the variance that they remove. Too
     little process noise makes them large and, tellingly, all of one sign; the sum sees both.
     """
-    correction, explained = factors.correction + correction, factors.explained + explained
+    correction, explained = factors.correction + correction[3:9], factors.explained + explained[3:9]
     if t - factors.since_t < _WINDOW_S:
         return Factors(factors.values, factors.since_t, factors.windows, correction, explained)
-    excess = (correction**2 / (explained.clip(min=0.0) + 1e-30)).clip(max=9.0) - 1
-    excess[explained < 1e-20] = 0.0
-    slope = np.array([excess[:2].mean(), excess[2] / 2, excess[3:5].mean()])
+    excess = [
+        min(total * total / (variance + 1e-30), 9.0) - 1 if variance >= 1e-20 else 0.0
+        for total, variance in zip(correction.tolist(), explained.tolist(), strict=True)
+    ]
+    slopes = (excess[0] + excess[1]) / 2, excess[2] / 2, (excess[3] + excess[4]) / 2
     rate = max(_FIRST_RATE / (1 + factors.windows / 5), _LEAST_RATE)
-    values = (factors.values * np.exp(0.5 * rate * slope)).clip(*FACTOR_BOUNDS)
+    values = (factors.values * np.exp(0.5 * rate * np.array(slopes))).clip(*FACTOR_BOUNDS)
     return Factors(values, t, factors.windows + 1)

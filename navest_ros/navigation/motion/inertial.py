@@ -17,11 +17,13 @@ from navest_ros.geometry.rotations import (
     rotate,
     rotvec_from_quat,
 )
+from navest_ros.geometry.tuples import rows_from_quat
 from navest_ros.geometry.wgs84 import EARTH_RATE_RAD_S, STANDARD_GRAVITY_M_S2
 from navest_ros.inertial import strapdown
 from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, VIBRATION, activity, blind_time
 from navest_ros.inertial.grades import imu_errors
 from navest_ros.inertial.strapdown import GYRO_BIAS, GYRO_SCALE, SIZE, TRACK_QUATERNION, TRACK_TURN
+from navest_ros.jit import kernel
 from navest_ros.navigation.motion import imu_noise
 from navest_ros.navigation.motion.base import Motion, Point, carry_to_point, has_left, learnt_block
 from navest_ros.navigation.motion.imu_health import imu_findings
@@ -91,27 +93,20 @@ class Inertial(Motion):
         state.tuned('noise', imu_noise.Factors(np.array(imu.noise_factors), state.t))
 
     def predict(self, state: State, t: float, first: int) -> None:
-        samples, memory = state.samples, state.memory
-        blind_s = blind_time(samples, first, memory['usual'][VIBRATION])
-        self._watch(state, t, blind_s)
-        density = imu_noise.density(
-            self._floor, memory['activity'], memory['noise'].values, blind_s, self.errors.scale_sd
-        )
+        density = self._watch(state, t, first)
         transition, noise, mean = state.drift(t - state.t)
 
         open_loop = self.settings.correction == 'open_loop'
         start, quaternion = (
             self._uncorrected(state) if open_loop else (state.mean, state.quaternion)
         )
-        track = strapdown.integrate(start, quaternion, self.mounting, state.earth, samples, first)
-        transition[:SIZE, :SIZE], own_noise = strapdown.error_dynamics(
-            start, self.mounting, state.earth, samples[first:], track, density
-        )
-        noise[:SIZE, :SIZE] += own_noise
-        mean[:6], ahead = track[-1, :6], track[-1, TRACK_QUATERNION:TRACK_TURN]
+        ahead = _propagate(
+            start, quaternion, self.mounting, state.earth, state.samples, first, density,
+            transition, noise, mean,
+        )  # fmt: skip
         if open_loop:
             free = np.concatenate([mean[:6], start[6:SIZE]])
-            memory['uncorrected'] = free, ahead
+            state.memory['uncorrected'] = free, ahead
             error = transition[:SIZE, :SIZE] @ _minus(state, start, quaternion)
             mean[:SIZE], ahead = plus(free, ahead, error)
         state.transit(transition, noise, mean, ahead, t=t)
@@ -128,24 +123,24 @@ class Inertial(Motion):
             state.memory['open_loop_resets'] = state.memory.get('open_loop_resets', 0) + 1
         return state.mean[:SIZE], state.quaternion
 
-    def _watch(self, state: State, t: float, blind_s: float) -> None:
-        """Note what the samples say of vibration, rest, and which scale errors would show."""
+    def _watch(self, state: State, t: float, first: int) -> Array:
+        """Note what the samples say of rest and of which scale errors show; return their noise."""
         memory = state.memory
-        seen = memory['activity'] = activity(state.samples)
-        if blind_s == 0:
-            memory['usual'] = memory['usual'] + min((t - state.t) / 10, 1) * (
-                seen - memory['usual']
-            )
-        if blind_s > 0 or (seen[SWAY] > self.quiet_sway).any():
+        memory['activity'], memory['usual'], density, stirred, change = _survey(
+            state.samples, first, t - state.t, memory['usual'], self.quiet_sway, self._floor,
+            memory['noise'].values, self.errors.scale_sd,
+        )  # fmt: skip
+        if stirred:
             memory['quiet_since'] = math.inf
         elif memory['quiet_since'] == math.inf:
             memory['quiet_since'] = t
         if memory.get('settled'):
-            change = np.abs(seen[NEWEST] - memory['usual'][MEAN])
+            sizes, clock = change.tolist(), state.blocks.get('time_offset')
             # While speeding up, a time offset looks like a scale error.
-            timed = 'time_offset' not in state.blocks or state.sd('time_offset')[0] < _TIMED_S
-            state.excite('accel_scale', (change[:3] > _SCALE_SHOWS_M_S2) & timed)
-            state.excite('gyro_scale', change[3:] > _SCALE_SHOWS_RAD_S)
+            if clock is None or state.variance(clock.start) < _TIMED_S**2:
+                state.excite('accel_scale', [size > _SCALE_SHOWS_M_S2 for size in sizes[:3]])
+            state.excite('gyro_scale', [size > _SCALE_SHOWS_RAD_S for size in sizes[3:]])
+        return density
 
     def track(
         self, mean: Array, quaternion: Array, earth: Array, samples: Array, first: int
@@ -153,17 +148,12 @@ class Inertial(Motion):
         return strapdown.integrate(mean, quaternion, self.mounting, earth, samples, first)
 
     def point(self, state: State, t: float, lever_m: Array) -> Point:
-        row, acceleration, impulse = strapdown.look_back(
-            state.mean, state.quaternion, self.mounting, state.earth, state.samples, t
-        )
-        turn = row[TRACK_TURN:]
-        by_state = np.zeros((3, len(state.mean)))
-        by_state[:, GYRO_BIAS : GYRO_BIAS + 3] = -self.rotation_base_imu
-        by_state[:, GYRO_SCALE:SIZE] = self.rotation_base_imu * -(turn @ self.rotation_base_imu)
-        position, velocity, rotation, jacobian = carry_to_point(
-            row, impulse, max(state.t - t, 0.0), lever_m - self.centre_m, by_state
-        )
-        return Point(position, velocity, acceleration, rotation, turn, jacobian)
+        return Point._make(
+            _point(
+                state.mean, state.quaternion, self.mounting, state.earth, state.samples, t,
+                max(state.t - t, 0.0), lever_m, self.centre_m,
+            )
+        )  # fmt: skip
 
     def moving(self, state: State) -> bool:
         left = has_left(state) and 'stood' in state.memory
@@ -172,9 +162,7 @@ class Inertial(Motion):
         # Without delay: a gentle start may be the only acceleration that a slow robot offers.
         if state.memory['quiet_since'] == math.inf or state.memory.get('rest_ended_t') == state.t:
             return True
-        sd = np.sqrt(state.covariance.diagonal()[:6])
-        fast = math.hypot(*state.mean[3:5]) > 0.1 + 3 * sd[3:5].max()
-        return bool(fast or left)
+        return left or math.hypot(*state.mean[3:5]) > 0.1 + 3 * state.level_sd(3)
 
     def turn_variance(self, state: State) -> float:
         period_s = (state.t - state.samples[0, 0]) / max(len(state.samples) - 1, 1)
@@ -218,9 +206,7 @@ class Inertial(Motion):
     def learn(self, state: State, correction: Array, explained: Array) -> None:
         memory = state.memory
         if self.settings.learn_noise and state.has_heading and not memory.get('at_rest'):
-            memory['noise'] = imu_noise.learn(
-                memory['noise'], state.t, correction[3:9], explained[3:9]
-            )
+            memory['noise'] = imu_noise.learn(memory['noise'], state.t, correction, explained)
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         return {
@@ -239,6 +225,59 @@ class Inertial(Motion):
 
     def findings(self, state: State | None, samples: Array) -> list[Finding]:
         return imu_findings(self.settings, self.errors, self.rotation_base_imu, state, samples)
+
+
+@kernel
+def _survey(
+    samples: Array, first: int, dt: float, usual: Array, quiet_sway: Array, floor: Array,
+    factors: Array, scale_sd: float,
+) -> tuple[Array, Array, Array, bool, Array]:  # fmt: skip
+    """The activity now and as usual, the noise's power, whether the IMU is stirred, and how far
+    each axis is from its usual level."""
+    seen, blind_s = activity(samples), blind_time(samples, first, usual[VIBRATION])
+    usual, change, stirred = usual.copy(), np.empty(6), blind_s > 0.0
+    share = min(dt / 10.0, 1.0) if blind_s == 0.0 else 0.0
+    for i in range(6):
+        for row in range(len(usual)):
+            usual[row, i] += share * (seen[row, i] - usual[row, i])
+        change[i] = abs(seen[NEWEST, i] - usual[MEAN, i])
+        stirred = stirred or seen[SWAY, i] > quiet_sway[i]
+    return seen, usual, imu_noise.density(floor, seen, factors, blind_s, scale_sd), stirred, change
+
+
+@kernel
+def _propagate(
+    start: Array, quaternion: Array, mounting: Array, earth: Array, samples: Array, first: int,
+    density: Array, transition: Array, noise: Array, mean: Array,
+) -> Array:  # fmt: skip
+    """Write the inertial part into the last three arguments, and return the new attitude."""
+    track = strapdown.integrate(start, quaternion, mounting, earth, samples, first)
+    own, spread = strapdown.error_dynamics(start, mounting, earth, samples[first:], track, density)
+    for i in range(SIZE):
+        for j in range(SIZE):
+            transition[i, j] = own[i, j]
+            noise[i, j] += spread[i, j]
+    for i in range(6):
+        mean[i] = track[-1, i]
+    return track[-1, TRACK_QUATERNION:TRACK_TURN].copy()
+
+
+@kernel
+def _point(
+    mean: Array, quaternion: Array, mounting: Array, earth: Array, samples: Array, t: float,
+    back_s: float, lever_m: Array, centre_m: Array,
+) -> tuple[Array, Array, Array, Array, Array, Array]:  # fmt: skip
+    row, acceleration, impulse = strapdown.look_back(mean, quaternion, mounting, earth, samples, t)
+    turn, axes = row[TRACK_TURN:], rows_from_quat(mounting)
+    by_state, offset_m = np.zeros((3, len(mean))), np.empty(3)
+    for j in range(3):
+        offset_m[j] = lever_m[j] - centre_m[j]
+        sensed = turn[0] * axes[0][j] + turn[1] * axes[1][j] + turn[2] * axes[2][j]
+        for i in range(3):
+            by_state[i, GYRO_BIAS + j] = -axes[i][j]
+            by_state[i, GYRO_SCALE + j] = -axes[i][j] * sensed
+    position, velocity, rotation, by = carry_to_point(row, impulse, back_s, offset_m, by_state)
+    return position, velocity, acceleration, rotation, turn, by
 
 
 def _levelling_sd(seen: Array) -> float:

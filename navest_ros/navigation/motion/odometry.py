@@ -71,8 +71,8 @@ class Odometry(Motion):
         mean[:6] = track[-1, :6]
         state.transit(transition, noise, mean, track[-1, TRACK_QUATERNION:TRACK_TURN], t=t)
         if state.memory.get('settled'):
-            state.excite('odom_scale', abs(samples[-1, _SPEED]) > 0.02)
-            state.excite('turn_scale', abs(track[-1, -1]) > 0.05)
+            state.excite('odom_scale', [abs(samples[-1, _SPEED]) > 0.02])
+            state.excite('turn_scale', [abs(track[-1, -1]) > 0.05])
         self._learn_bias_at_rest(state, samples[first:])
 
     def _learn_bias_at_rest(self, state: State, samples: Array) -> None:
@@ -126,10 +126,16 @@ class Odometry(Motion):
         }
 
     def learnt_settings(self, state: State) -> dict[str, Any]:
-        return {
-            'odom.scale': float(state.value('odom_scale').clip(-0.5, 0.5)[0]),
-            'odom.scale_sd': float(state.sd('odom_scale')[0]),
-        }
+        return odometer_settings(state)
+
+
+def odometer_settings(state: State) -> dict[str, Any]:
+    if 'odom_scale' not in state.blocks:
+        return {}
+    return {
+        'odom.scale': float(state.value('odom_scale').clip(-0.5, 0.5)[0]),
+        'odom.scale_sd': float(state.sd('odom_scale')[0]),
+    }
 
 
 @kernel
