@@ -81,8 +81,8 @@ def rotation_enu_ecef(lat: float, lon: float) -> Array:
 def normal_gravity(sin_lat: float, alt_m: float) -> float:
     """Size of gravity, centrifugal part included [m/s²]: equations 4-1 and 4-3."""
     sin2 = sin_lat * sin_lat
-    surface = _EQUATOR_GRAVITY_M_S2 * (1 + _SOMIGLIANA_K * sin2)
-    surface /= math.sqrt(1 - ECCENTRICITY2 * sin2)
+    root = np.sqrt(1 - ECCENTRICITY2 * sin2)
+    surface = _EQUATOR_GRAVITY_M_S2 * (1 + _SOMIGLIANA_K * sin2) / root
     height = alt_m / SEMI_MAJOR_M
     slope = 2 * (1 + FLATTENING + _GRAVITY_RATIO_M - 2 * FLATTENING * sin2)
     return surface * (1 - slope * height + 3 * height * height)

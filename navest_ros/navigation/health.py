@@ -25,7 +25,7 @@ _FUSED = (Outcome.USED, Outcome.WEAKENED)
 class _Tally:
     """Running means over one aid's records."""
 
-    counts: Counter[str] = field(default_factory=Counter)
+    counts: Counter[Outcome] = field(default_factory=Counter)
     offered: int = 0
     fused: int = 0
     refused_share: float = 0.0
@@ -38,7 +38,7 @@ class _Tally:
     lead_s: float = 0.0  # of the newest stamp over the motion sensor's
 
     def add(self, record: Record, memory: float) -> None:
-        self.counts[record.outcome.value] += 1
+        self.counts[record.outcome] += 1
         if not record.residual:
             return
         self.offered += 1
@@ -105,21 +105,25 @@ class Health:
                 'magnetometer or a heading.'
             )
             findings.append(Finding('warning', 'heading', text))
-        counts = {name: dict(tally.counts) for name, tally in self._tallies.items() if tally.counts}
+        counts = {
+            name: {outcome.value: count for outcome, count in tally.counts.items()}
+            for name, tally in self._tallies.items()
+            if tally.counts
+        }
         return Status(phase, waiting_for, list(dict.fromkeys(findings)), counts, learnt)
 
     def _of_motion_input(self, now_t: float) -> list[Finding]:
         table, findings = str(self._motion.table), []
         counts = self._tallies[table].counts if table in self._tallies else Counter()
-        if counts['invalid']:
+        if invalid := counts[Outcome.INVALID]:
             text = (
-                f'{counts["invalid"]} {table} samples were skipped for values that are not finite, '
+                f'{invalid} {table} samples were skipped for values that are not finite, '
                 'all zero or far out of range. Check the driver and its units.'
             )
             findings.append(Finding('warning', table, text))
-        if counts['late']:
+        if late := counts[Outcome.LATE]:
             text = (
-                f'{counts["late"]} {table} samples were skipped for repeated or old stamps. Check '
+                f'{late} {table} samples were skipped for repeated or old stamps. Check '
                 'how the driver stamps them.'
             )
             findings.append(Finding('warning', table, text))
@@ -153,13 +157,13 @@ class Health:
                 f'one clock{remedy}.'
             )
             findings.append(Finding('error', aid.name, text))
-        elif late := tally.counts['late']:
+        elif late := tally.counts[Outcome.LATE]:
             text = (
                 f'{late} {aid.name} samples came more than {self._settings.max_delay:g} s late and '
                 'were not used. Raise max_delay, or shorten their way.'
             )
             findings.append(Finding('warning', aid.name, text))
-        if invalid := tally.counts['invalid']:
+        if invalid := tally.counts[Outcome.INVALID]:
             text = (
                 f'{invalid} {aid.name} samples were invalid (no solution, not finite or out of '
                 'range) and were not used. Check the sensor and its view.'
@@ -171,10 +175,10 @@ class Health:
         tally, texts = self._tallies[aid.name], []
         if tally.offered >= 20 and tally.refused_share > 0.05:
             texts.append(f'{tally.refused_share:.0%} of the {aid.name} samples were refused.')
-        if tally.counts['reset'] and (self.whole_run or now_t - tally.reset_t < 60):
+        if tally.counts[Outcome.RESET] and (self.whole_run or now_t - tally.reset_t < 60):
             texts.append(
                 f'The filter gave way to {aid.name} after refusing it for a while, '
-                f'{tally.counts["reset"]} times in all.'
+                f'{tally.counts[Outcome.RESET]} times in all.'
             )
         findings = []
         if tally.fused >= _ENOUGH:

@@ -1,7 +1,7 @@
 """The navigator as its users see it: rows in, an estimate and a status out."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from navest_ros.errors import NavestError
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.inertial.grades import imu_errors
 from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_TURN
+from navest_ros.jit import kernel
 from navest_ros.navigation.aids import AIDS
 from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.health import Health
@@ -25,6 +26,19 @@ from navest_ros.navigation.timeline import Timeline
 from navest_ros.samples import SAMPLES_OF_ROW, Sample, Start
 from navest_ros.settings import Settings
 from navest_ros.tables import Row
+
+
+@dataclass
+class _Tip:
+    """The leading hypothesis, carried on past its last epoch."""
+
+    leader: State
+    t: float
+    mean: Array
+    quaternion: Array
+    covariance: Array
+    turn_variance: float
+    time_offset_s: float
 
 
 class Navigator:
@@ -49,7 +63,7 @@ class Navigator:
         self._intake = Intake(self._motion, self._timeline, self._health)
         self._gyro = GyroTurns(imu_errors(settings.imu)) if self.motion_table == 'odom' else None
         self._start_due = settings.start is not None
-        self._tip: tuple[State, float, Array, Array, Array] | None = None
+        self._tip: _Tip | None = None
 
     @property
     def motion_table(self) -> str | None:
@@ -65,7 +79,7 @@ class Navigator:
         """Take one row, with the columns of its table. Bad values are counted, never raised."""
         if table == self.motion_table or (table == 'imu' and self._gyro):
             columns = Inertial.columns if table == 'imu' else self._motion.columns
-            self._add_motion(table, np.array([[row.get(name, math.nan) for name in columns]]))
+            self._add_motion(table, np.array([[row.get(key, math.nan) for key in columns]], float))
         elif table in SAMPLES_OF_ROW:
             for sample in SAMPLES_OF_ROW[table](row):
                 self._add_sample(sample)
@@ -84,7 +98,8 @@ class Navigator:
             return
         if self._gyro is not None:
             rows = np.array([self._gyro.merge(row) for row in rows])
-        self._give_start(rows[0, 0])
+        if self._start_due:
+            self._give_start(rows[0, 0])
         self._intake.add(rows)
         self._timeline.advance()
 
@@ -100,8 +115,7 @@ class Navigator:
         if self.motion_table is None:
             self._give_start(sample.t)
         self._health.note_arrival(aid.name, sample.t, self._timeline.newest_t)
-        if not self._timeline.add(sample):
-            self._health.add([Record(sample.t, aid.name, Outcome.LATE)])
+        self._intake.add_sample(aid.name, sample)
 
     def _give_start(self, t: float) -> None:
         if self._start_due and self.settings.start and math.isfinite(t):
@@ -118,19 +132,18 @@ class Navigator:
             return None
         leader = bank.states[0]
         # Between epochs only the leader's mean moves on, from where the last call left it.
-        if self._tip is None or self._tip[0] is not leader or self._tip[1] < leader.t:
-            self._tip = leader, leader.t, leader.mean.copy(), leader.quaternion, bank.covariance()
-            self._turn_variance = motion.turn_variance(leader)
-        _, t, mean, quaternion, covariance = self._tip
-        track = motion.track(mean, quaternion, leader.earth, timeline.samples, timeline.index_of(t))
-        row = track[-1]
-        mean[:6], quaternion = row[:6], row[TRACK_QUATERNION:TRACK_TURN].copy()
-        self._tip = leader, timeline.newest_t, mean, quaternion, covariance
-        move_to_base(track[-1:], motion.centre_m)
+        tip = self._tip
+        if tip is None or tip.leader is not leader or tip.t < leader.t:
+            tip = self._tip = _Tip(
+                leader, leader.t, leader.mean.copy(), leader.quaternion.copy(), bank.covariance(),
+                motion.turn_variance(leader), self._time_offset(leader),
+            )  # fmt: skip
+        first, tip.t = timeline.index_of(tip.t), timeline.newest_t
+        track = motion.track(tip.mean, tip.quaternion, leader.earth, timeline.samples, first)
+        row = _move_tip(track, tip.mean, tip.quaternion, motion.centre_m)
         return Estimate(
-            timeline.newest_t, row[:3], row[3:6], row[TRACK_QUATERNION:TRACK_TURN],
-            row[TRACK_TURN:], covariance, self._turn_variance, bank.heading_known,
-            self._time_offset(leader),
+            tip.t, row[:3], row[3:6], row[TRACK_QUATERNION:TRACK_TURN], row[TRACK_TURN:],
+            tip.covariance, tip.turn_variance, bank.heading_known, tip.time_offset_s,
         )  # fmt: skip
 
     def _time_offset(self, state: State) -> float:
@@ -162,3 +175,14 @@ class Navigator:
         from navest_ros.navigation.warm_up import rehearse
 
         rehearse(Navigator)
+
+
+@kernel
+def _move_tip(track: Array, mean: Array, quaternion: Array, centre_m: Array) -> Array:
+    """Set `mean` and `quaternion` to the track's end, and return base_link's row there."""
+    for i in range(6):
+        mean[i] = track[-1, i]
+    for i in range(4):
+        quaternion[i] = track[-1, TRACK_QUATERNION + i]
+    move_to_base(track[-1:], centre_m)
+    return track[-1]

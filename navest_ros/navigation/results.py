@@ -32,6 +32,8 @@ class Outcome(str, Enum):
     INVALID = 'invalid'
     LATE = 'late'  # older than the history
 
+    __hash__ = str.__hash__  # Enum's own runs in Python
+
 
 class Record(NamedTuple):
     """What became of one sample. Health, reports and self-tuning read nothing else."""

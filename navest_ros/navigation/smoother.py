@@ -120,7 +120,7 @@ class Smoother:
             own_lever = lever if lever + 4 <= count else -1  # it may not have been added yet
             error, covariance, mean, quaternion = _back(row, error, covariance)
             if turned:
-                turn_rad -= error[ATTITUDE] @ up
+                turn_rad -= float(error[ATTITUDE] @ up)
             if ends_epoch:
                 if turn_rad:
                     quaternion = _turned(mean, quaternion, turn_rad * up, own_lever, self._centre_m)

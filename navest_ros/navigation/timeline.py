@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.jit import kernel
 from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.results import Record
 from navest_ros.samples import Sample
@@ -21,6 +22,7 @@ from navest_ros.samples import Sample
 EPOCH_S = 0.1
 LOOK_BACK_S = 1.1  # of motion samples, for aids whose instant has passed and for IMU statistics
 MOST_WAITING = 100_000  # samples stamped ahead of the motion; the furthest ahead go first
+FAR_S = 600.0  # a stamp so far from the others is believed only when a second one bears it out
 _stamp = attrgetter('t')
 
 
@@ -48,6 +50,7 @@ class Timeline:
         self._buffer = np.empty((0, len(bank.motion.columns)))
         self._times = np.empty(0)
         self._count = 0
+        self._epochs = 0
 
     @property
     def samples(self) -> Array:
@@ -56,7 +59,7 @@ class Timeline:
 
     @property
     def newest_t(self) -> float:
-        return float(self._times[self._count - 1]) if self._count else self.t
+        return self._times.item(self._count - 1) if self._count else self.t
 
     def index_of(self, t: float) -> int:
         """Of the first motion sample at or after `t`."""
@@ -77,8 +80,7 @@ class Timeline:
             self._rebuild(
                 self.samples[max(self.index_of(oldest_t - LOOK_BACK_S) - 2, 0) :], len(rows)
             )
-        self._buffer[self._count : self._count + len(rows)] = rows
-        self._times[self._count : self._count + len(rows)] = rows[:, 0]
+        _store(rows, self._buffer, self._times, self._count)
         self._count += len(rows)
         if self.on_motion is not None:
             self.on_motion(rows)
@@ -98,6 +100,13 @@ class Timeline:
         self._buffer[: len(kept)] = kept
         self._times, self._count = self._buffer[:, 0].copy(), len(kept)
 
+    def drop_stray_start(self, t: float) -> None:
+        """A first stamp far ahead of `t` would lock out all that follows: forget it."""
+        if self._epochs <= 1 and self._count <= 1 and t < self.newest_t - FAR_S:
+            self.t, self._epochs, self.bank.states = -math.inf, 0, []
+            self._history.clear()
+            self._rebuild(self.samples[:0], 0)
+
     def advance(self) -> None:
         """Run every epoch that is complete."""
         while (end := self._next_end()) is not None:
@@ -110,7 +119,7 @@ class Timeline:
                 self._history.append(_Epoch(self.t, before, arrived))
                 while len(self._history) > 1 and self._history[1].after_t < t - self._history_s:
                     self._history.popleft()
-            self.t = t
+            self.t, self._epochs = t, self._epochs + 1
             self._on_records(self._unreported(records) if self._history_s else records)
             if self.on_epoch is not None and self.bank.states:
                 self.on_epoch(self.bank)
@@ -127,17 +136,10 @@ class Timeline:
         """The next epoch's end, the motion samples up to it, and where among them it begins."""
         if not self._paced:
             return (self._waiting[0].t, self._buffer, 0) if self._waiting else None
-        # On a grid of whole tenths, so that epochs do not depend on when the run began.
-        grid_t = (
-            self.t
-            if self.t == -math.inf
-            else (math.floor(self.t / EPOCH_S + 0.02) + 0.99) * EPOCH_S
-        )
-        if not self._count or self._times[self._count - 1] < grid_t:
+        grid_t = next_grid_t(self.t)
+        if not self._count or self._times.item(self._count - 1) < grid_t:
             return None
-        last = self.index_of(grid_t)
-        t, first = float(self._times[last]), min(self.index_of(self.t), last)
-        oldest = max(min(self.index_of(t - LOOK_BACK_S), first - 1), 0)
+        t, oldest, first, last = _epoch_rows(self._times[: self._count], self.t, grid_t)
         return t, self._buffer[oldest : last + 1], first - oldest
 
     def _rewind(self, t: float) -> bool:
@@ -151,3 +153,28 @@ class Timeline:
             self.bank, self.t = epoch.before, epoch.after_t
             self._waiting[:0] = epoch.arrived
         return True
+
+
+def next_grid_t(t: float) -> float:
+    """The epoch after one that ended at `t` ends with the first motion sample from here on.
+
+    The grid is of whole tenths, so that epochs do not depend on when the run began.
+    """
+    return t if t == -math.inf else (math.floor(t / EPOCH_S + 0.02) + 0.99) * EPOCH_S
+
+
+@kernel
+def _epoch_rows(times: Array, after_t: float, grid_t: float) -> tuple[float, int, int, int]:
+    """The epoch's end; the oldest row that it may look back to, its first and its last."""
+    last = int(np.searchsorted(times, grid_t))
+    first = min(int(np.searchsorted(times, after_t)), last)
+    oldest = min(int(np.searchsorted(times, times[last] - LOOK_BACK_S)), first - 1)
+    return float(times[last]), max(oldest, 0), first, last
+
+
+@kernel
+def _store(rows: Array, buffer: Array, times: Array, count: int) -> None:
+    for k in range(len(rows)):
+        times[count + k] = rows[k, 0]
+        for i in range(rows.shape[1]):
+            buffer[count + k, i] = rows[k, i]

@@ -21,6 +21,7 @@ class ConstantVelocity(Motion):
     name = 'constant_velocity'
     table = None
     has_attitude = False
+    longest_gap_s = 86_400.0
 
     def _add_states(self, state: State) -> None:
         state.quaternion = quat_between(np.array([0.0, 0.0, 1.0]), state.rotation_enu_map()[2])

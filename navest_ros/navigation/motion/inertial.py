@@ -60,8 +60,7 @@ class Inertial(Motion):
         self.quiet_sway = np.maximum(_QUIET_SWAY, 6 * noise)
 
     def usable(self, samples: Array) -> Array:
-        force = np.abs(samples[:, 1:4]).max(axis=1)
-        return (force > 0) & (force < 2000) & (np.abs(samples[:, 4:]).max(axis=1) < 100)
+        return _sane(samples)
 
     def ready(self, samples: Array) -> bool:
         if samples[-1, 0] - samples[0, 0] < _LEVELLING_S:
@@ -165,9 +164,10 @@ class Inertial(Motion):
         return left or math.hypot(*state.mean[3:5]) > 0.1 + 3 * state.level_sd(3)
 
     def turn_variance(self, state: State) -> float:
-        period_s = (state.t - state.samples[0, 0]) / max(len(state.samples) - 1, 1)
-        power = max(state.memory['activity'][VIBRATION, 3:].max(), self.errors.gyro_noise**2)
-        return float(power / max(period_s, 1e-4) + state.sd('gyro_bias').max() ** 2)
+        period_s = (state.t - state.samples.item(0, 0)) / max(len(state.samples) - 1, 1)
+        power = max(*state.memory['activity'][VIBRATION, 3:].tolist(), self.errors.gyro_noise**2)
+        bias = max(map(state.variance, range(GYRO_BIAS, GYRO_BIAS + 3)))
+        return power / max(period_s, 1e-4) + bias
 
     def turned(self, state: State, before: Array, sd_rad: float) -> None:
         # The gyros read the same; only the share of the Earth's turn in that has changed.
@@ -225,6 +225,16 @@ class Inertial(Motion):
 
     def findings(self, state: State | None, samples: Array) -> list[Finding]:
         return imu_findings(self.settings, self.errors, self.rotation_base_imu, state, samples)
+
+
+@kernel
+def _sane(samples: Array) -> Array:
+    sane = np.empty(len(samples), np.bool_)
+    for k in range(len(samples)):
+        sane[k] = samples[k, 1] != 0.0 or samples[k, 2] != 0.0 or samples[k, 3] != 0.0
+        for i in range(1, 7):
+            sane[k] = sane[k] and abs(samples[k, i]) < (2000.0 if i < 4 else 100.0)
+    return sane
 
 
 @kernel
