@@ -11,6 +11,7 @@ from navest_ros.errors import NavestError
 # The help texts stand here so that `navest --help` imports none of the modules.
 _COMMANDS = {
     'process': 'Estimate the track of a recording, and write a report.',
+    'doctor': 'Say what is wrong with the sensors, and write a starting configuration.',
     'calibrate': 'Calibrate an IMU and a magnetometer from a recording.',
     'allan': 'Find the noise figures of an IMU from a recording at rest.',
     'survey': 'Find the positions and antenna delays of anchors.',
