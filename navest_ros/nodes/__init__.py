@@ -13,6 +13,7 @@ NODES = {
     'imu_calibration': ('imu_calibration.CalibrationNode', 'Calibrate and correct an IMU.'),
     'ins': ('ins.InsNode', 'Position, velocity and attitude from an IMU and its aids.'),
     'simulator': ('simulator.SimulatorNode', 'Sensor topics, truth and /clock of a scenario.'),
+    'team_fusion': ('team.team_fusion', 'As ins, for one robot of a team; or the centre of one.'),
     'uwb_ranging': ('uwb_ranging.UwbRangingNode', 'The ranges table from any UWB driver.'),
     'wifi': ('wifi.WifiNode', 'Position from WiFi scans, surveys, and round-trip ranges.'),
 }

@@ -55,8 +55,8 @@ _STATES = {
 class InsNode(BaseNode):
     ADJUSTABLE = ('origin',)
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__('ins', settings)
+    def __init__(self, settings: Settings, name: str = 'ins') -> None:
+        super().__init__(name, settings)
         self._calibration = Calibration.from_settings(self.settings)
         self.get_logger().info('Loading the filter. The first start compiles it, and takes longer.')
         Navigator.warm_up()
@@ -227,9 +227,12 @@ class InsNode(BaseNode):
         self._in_use = settings = self._filled()
         if keep_origin and self.navigator.frame:
             settings = replace(settings, origin=self.navigator.frame.origin)
-        self.navigator: Navigator = Navigator(settings)
+        self.navigator: Navigator = self._new_navigator(settings)
         for name, row in *self._site.rows(), *self._recent:
             self.navigator.add_row(name, row)
+
+    def _new_navigator(self, settings: Settings) -> Navigator:
+        return Navigator(settings)
 
     def _with_topic(self, finding: Finding) -> Finding:
         source = self._sources.get(finding.subject)

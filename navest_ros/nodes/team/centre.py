@@ -1,0 +1,23 @@
+"""The centre of a team. It sends corrections, and owns no robot's topics or frames."""
+
+from navest_ros.navigation.results import Finding
+from navest_ros.nodes.base import BaseNode
+from navest_ros.nodes.team.post import Post
+from navest_ros.settings import Settings
+from navest_ros.team.rehearsal import rehearse
+from navest_ros.team.station import CentreStation
+
+
+class CentreNode(BaseNode):
+    def __init__(self, settings: Settings, name: str) -> None:
+        super().__init__(name, settings)
+        self._post = Post(self)
+        self._station = CentreStation(self.settings, self._post.send)
+        rehearse(self.settings)
+        self._post.serve(self._station)
+
+    def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
+        findings, figures = self._station.diagnose()
+        count = len(self._station.hub.robots)
+        state = f'Fusing {count} robots.' if count else 'Waiting for robots to report.'
+        return state, findings, figures | self._post.figures()

@@ -1,0 +1,165 @@
+"""A robot that runs another estimator, in a team by that estimator's poses.
+
+Successive poses are no independent measurements: they share most of their error. So they are
+never fused. They carry the estimate as a motion model does, and the states are their errors.
+
+How long those errors last is not known. Hence each is the sum of two, both as large as stated.
+One lasts, so that no number of ranges makes a peer surer than the guest is. It grows when the
+stated variance does, and shrinks as a Kalman filter's would. The other wanders, so that the guest
+does not trust an old correction.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.errors import NavestError
+from navest_ros.geometry.rotations import (
+    matrix_from_quat,
+    quat_from_rotvec,
+    quat_inverse,
+    quat_multiply,
+    rotvec_from_quat,
+    skew,
+)
+from navest_ros.navigation.motion.base import Point
+from navest_ros.navigation.motion.constant_velocity import ConstantVelocity
+from navest_ros.navigation.odom_frame import Pose, PoseHistory
+from navest_ros.navigation.results import Estimate
+from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, POSITION, State
+from navest_ros.navigation.timeline import EPOCH_S
+from navest_ros.settings import Settings
+from navest_ros.tables import Row
+from navest_ros.team.onboard import Onboard
+
+_POSE = np.r_[POSITION, ATTITUDE]
+_LASTING = np.arange(CORE_SIZE, CORE_SIZE + 6)
+_LARGEST_VARIANCES = np.array([1e8, 1e8, 1e4, 0.1, 0.1, 1.0])
+_NO_HEADING_VARIANCE = 0.1
+_JUMP_BACK_S = 1.0
+
+
+class _Told(ConstantVelocity):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.poses = PoseHistory()
+
+    def error(self, state: State) -> Array:
+        """What the team would add to the pose that was told at the state's time."""
+        told = state.memory['told']
+        turn = quat_multiply(state.quaternion, quat_inverse(told.quaternion))
+        return np.r_[state.mean[POSITION] - told.position_m, rotvec_from_quat(turn)]
+
+    def point(self, state: State, t: float, lever_m: Array) -> Point:
+        pose = _plus(self.poses.at(t) or state.memory['told'], self.error(state))
+        rotation, still = matrix_from_quat(pose.quaternion), np.zeros(3)
+        jacobian = np.zeros((12, len(state.mean)))
+        jacobian[_POSE, _POSE] = 1.0
+        jacobian[POSITION, ATTITUDE] = -skew(rotation @ lever_m)
+        return Point(pose.position_m + rotation @ lever_m, still, still, rotation, still, jacobian)
+
+
+def _plus(pose: Pose, error: Array) -> Pose:
+    turned = quat_multiply(quat_from_rotvec(error[3:]), pose.quaternion)
+    return Pose(pose.position_m + error[:3], turned)
+
+
+class Guest(Onboard):
+    def __init__(self, name: str, settings: Settings, life: int) -> None:
+        super().__init__(name, replace(settings, motion='constant_velocity'), life)
+        self._motion = self._told = _Told(settings)
+        self._variances = np.zeros(6)
+        self._rates = np.zeros(3), np.zeros(3)
+
+    @property
+    def t(self) -> float:
+        return max((state.t for state in self._timeline.bank.states), default=-math.inf)
+
+    @property
+    def newest_t(self) -> float:
+        return self._told.poses.latest_t
+
+    def add_row(self, table: str, row: Row) -> None:
+        """Its own estimator has had the ranges to anchors."""
+        if table != 'ranges' or not (row['target'] in self.site.anchors or row.get('reference')):
+            super().add_row(table, row)
+
+    def keep_time(self, t: float) -> None:
+        """Its poses do."""
+
+    def add_pose(
+        self, t: float, pose: Pose, variances: Array, velocity_m_s: Array, turn_rad_s: Array
+    ) -> None:
+        """Of base_link in `map`; the variances of x, y, z and about them; rates in base_link."""
+        size = np.linalg.norm(pose.quaternion)
+        if not ((np.abs(pose.position_m) < 2e7).all() and 0.5 < size < 2):
+            raise NavestError('a pose was left out: it is not finite, or has no unit quaternion.')
+        if not (variances[:2] > 0).all():
+            raise NavestError(
+                'a pose was left out: it states no variance of x and y. Have its estimator fill '
+                'pose.covariance.'
+            )
+        states = self._timeline.bank.states
+        if t < self.newest_t - _JUMP_BACK_S:
+            states.clear()
+        elif t <= self.newest_t:
+            return
+        pose, self._rates = (
+            Pose(pose.position_m, pose.quaternion / size),
+            (velocity_m_s, turn_rad_s),
+        )
+        self._told.poses.add(t, pose)
+        if states and t - states[0].t < 0.95 * EPOCH_S:
+            return
+        variances = np.where(variances > 0, variances, np.inf).clip(max=_LARGEST_VARIANCES)
+        if self.settings.platform == 'planar':
+            variances[2:5] = 1e-6
+        if states:
+            self._predict(states[0], t, pose, variances)
+        else:
+            states.append(self._begin(t, pose, variances))
+        states[0].memory['told'], self._variances = pose, variances
+        states[0].has_heading = bool(variances[5] < _NO_HEADING_VARIANCE)
+        self.on_step()
+
+    def _begin(self, t: float, pose: Pose, variances: Array) -> State:
+        state = State(t, pose.quaternion, self.frame, False)
+        state.vectors = state.vectors[:0]
+        for name, value in ('position', pose.position_m), ('velocity', 0), ('attitude', 0):
+            state.add(name, value * np.ones(3), 0.0)
+        state.add('lasting', np.zeros(6), 0.0)
+        state.covariance = _noise(len(state.mean), variances, variances)
+        return state
+
+    def _predict(self, state: State, t: float, pose: Pose, variances: Array) -> None:
+        transition, noise, mean = state.drift(t - state.t)
+        lasts = np.minimum(variances / self._variances, 1.0)
+        stays = lasts * math.exp((state.t - t) / self.settings.team.guest_memory)
+        transition[_LASTING, _LASTING], transition[_POSE, _POSE] = lasts, stays
+        transition[_POSE, _LASTING] = lasts - stays
+        noise += _noise(len(mean), *(variances - k**2 * self._variances for k in (lasts, stays)))
+        lasting = state.mean[_LASTING]
+        moved = _plus(pose, lasts * lasting + stays * (self._told.error(state) - lasting))
+        mean[POSITION], mean[_LASTING] = moved.position_m, lasts * lasting
+        state.transit(transition, noise, mean, moved.quaternion, t=t)
+
+    def estimate(self) -> Estimate | None:
+        """The newest pose, as the team would have it."""
+        if not (states := self._timeline.bank.states):
+            return None
+        state, (velocity_m_s, turn_rad_s) = states[0], self._rates
+        told = self._told.poses.at(self.newest_t) or state.memory['told']
+        position_m, quaternion = _plus(told, self._told.error(state))
+        return Estimate(
+            self.newest_t, position_m, matrix_from_quat(quaternion) @ velocity_m_s, quaternion,
+            turn_rad_s, state.covariance[:CORE_SIZE, :CORE_SIZE], 0.0, state.has_heading, 0.0,
+        )  # fmt: skip
+
+
+def _noise(size: int, lasting: Array, wandering: Array) -> Array:
+    noise = np.zeros((size, size))
+    noise[_POSE, _POSE] = lasting + wandering
+    noise[_LASTING, _LASTING] = noise[_POSE, _LASTING] = noise[_LASTING, _POSE] = lasting
+    return noise

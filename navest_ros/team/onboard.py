@@ -1,0 +1,103 @@
+"""A member on board its robot, where samples come late and the output must not wait."""
+
+import bisect
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+from navest_ros.arrays import Array
+from navest_ros.navigation.aids.ranges.site import Site
+from navest_ros.navigation.intake import Intake
+from navest_ros.navigation.results import Estimate, Record, Status
+from navest_ros.navigation.timeline import Timeline
+from navest_ros.samples import Sample
+from navest_ros.settings import Settings
+from navest_ros.tables import Row
+from navest_ros.team.member import REACH_S, Member
+
+_LOOK_BACK_S = 0.7 * REACH_S  # the rest is for the epoch that is under way
+
+
+class _HeldTimeline(Timeline):
+    """Its epochs stay `hold_s` behind the newest motion sample, so it never has to go back."""
+
+    hold_s = 0.0
+
+    def add(self, sample: Sample) -> bool:
+        """A sample that has missed its epoch joins the next, where the aid looks back to it."""
+        if self.t - _LOOK_BACK_S < sample.t <= self.t:
+            bisect.insort(self._waiting, sample, key=attrgetter('t'))
+            return True
+        return super().add(sample)
+
+    def _next_end(self) -> Any:
+        if (end := super()._next_end()) is None:
+            return None
+        if not self._paced:
+            return max(end[0], self.t), *end[1:]
+        return end if end[0] <= self.newest_t - self.hold_s else None
+
+
+class Onboard(Member):
+    """It takes rows as they come. Whoever speaks for it to the team sets the two callbacks."""
+
+    def __init__(self, name: str, settings: Settings, life: int) -> None:
+        super().__init__(name, settings, life)
+        self.on_step: Callable[[], None] = lambda: None
+        self.on_range: Callable[[Row], None] = lambda row: None  # of what is no anchor
+        self.site = Site()
+        self._timeline = timeline = _HeldTimeline(self._timeline.bank, 0.0, self._stepped)
+        timeline.hold_s = settings.team.hold if self.motion_table else 0.0
+        self._intake = Intake(self._motion, timeline, self._health)
+        self._carried: Array | None = None
+
+    @property
+    def newest_t(self) -> float:
+        return self._timeline.newest_t
+
+    def add_row(self, table: str, row: Row) -> None:
+        if table in ('anchors', 'tags'):
+            self.site.add(table, row)
+        if table == 'ranges' and not (row['target'] in self.site.anchors or row.get('reference')):
+            self.on_range(row)
+        else:
+            super().add_row(table, row)
+
+    def corrected(self) -> None:
+        """Call when the team may have changed the state."""
+        self._tip = self._carried = None
+
+    def _stepped(self, records: list[Record]) -> None:
+        """Also before the start, which may have to come from its peers."""
+        self._health.add(records)
+        self.on_step()
+        self.corrected()
+
+    def estimate(self) -> Estimate | None:
+        """At the newest motion sample: both the mean and the covariance are carried there."""
+        estimate = super().estimate()
+        if estimate is None or estimate.t <= self.t:
+            return estimate
+        if self._carried is None:
+            timeline, ahead = self._timeline, self._timeline.bank.copy()
+            state = ahead.states[0]
+            state.samples = timeline.samples
+            self._motion.predict(state, estimate.t, timeline.index_of(state.t))
+            self._carried = ahead.covariance()
+        return replace(estimate, covariance=self._carried)
+
+    def status(self) -> Status:
+        status, late_s = super().status(), self.settings.team.hold + _LOOK_BACK_S
+        findings = [
+            replace(f, text=f.text.replace('than 0 s late', f'than {late_s:g} s late').replace(
+                'Raise max_delay', 'Raise team.hold'))
+            for f in status.findings
+        ]  # fmt: skip
+        return replace(status, findings=findings)
+
+    def keep_time(self, t: float) -> None:
+        """A robot with no motion sensor must keep up with its peers between its own samples."""
+        if self.motion_table is None and math.isfinite(self.t) and 0 < t - self.t < 10 * REACH_S:
+            self.tick(t)

@@ -1,0 +1,216 @@
+"""All that a node of a live team does, short of ROS: messages in, messages and findings out."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from navest_ros.errors import NavestError
+from navest_ros.navigation.results import Finding, Outcome
+from navest_ros.settings import Settings
+from navest_ros.tables import Row
+from navest_ros.team import reports
+from navest_ros.team.distributed import Agent
+from navest_ros.team.hub import Hub
+from navest_ros.team.messages import Malformed, Message
+from navest_ros.team.onboard import Onboard
+from navest_ros.team.peers import SILENT_S, Peers, is_name
+from navest_ros.team.roster import Robot, sort_ranges
+from navest_ros.team.spoke import Spoke
+from navest_ros.team.wire import NAME_BYTES
+
+_MOST_TAGS, _MOST_REMEMBERED = 64, 4096
+_EARLY_S = 0.2  # an `Agent` waits so long by itself
+_STRANGER_S = 3.0  # a peer has greeted by then
+
+
+def new_life() -> int:
+    """Greater than any before it, and exact in a float64."""
+    return time.time_ns() // 1000
+
+
+class Station:
+    """`post` sends one message. `steady` tells the time that passes in the world, in seconds."""
+
+    def __init__(
+        self, name: str, method: str, settings: Settings, post: Callable[[Message], None],
+        steady: Callable[[], float],
+    ) -> None:  # fmt: skip
+        self.peers = Peers(name, method, settings.team.max_skew)
+        self.peers.origin = settings.origin
+        self._post, self._steady = post, steady
+
+    @property
+    def newest_t(self) -> float:
+        return math.nan
+
+    def greet(self, clock_t: float) -> None:
+        """Call once a second."""
+        raise NotImplementedError
+
+    def receive(self, message: Message, clock_t: float) -> None:
+        """Take any message. A bad one leaves only a finding."""
+        try:
+            if admitted := self.peers.admit(message, self._steady(), (clock_t, self.newest_t)):
+                with np.errstate(all='ignore'):
+                    self._take(admitted)
+        except Malformed as fault:
+            self.refuse(message.sender, str(fault))
+        except (np.linalg.LinAlgError, ArithmeticError):
+            self.refuse(message.sender, 'its numbers cannot be worked with')
+
+    def refuse(self, sender: str, fault: str) -> None:
+        self.peers.refuse(sender, fault, self._steady())
+
+    def _take(self, message: Message) -> None:
+        raise NotImplementedError
+
+    def _send(self, messages: list[Message], faults: dict[str, Counter[str]]) -> None:
+        for message in messages:
+            self._post(self.peers.addressed(message))
+        for sender, counts in faults.items():
+            for fault, count in counts.items():
+                self.peers.refuse(sender, fault, self._steady(), count)
+        faults.clear()
+
+    def _told(self, outcomes: dict[str, Counter[Outcome]]) -> tuple[list[Finding], dict[str, str]]:
+        now_s = self._steady()
+        figures = {'team': ' '.join(self.peers.present(now_s))}
+        for link, counts in outcomes.items():
+            figures |= {f'ranges of {link} {o.value}': str(n) for o, n in counts.items() if n}
+        for name, peer in self.peers.known.items():
+            if math.isfinite(lead_s := peer.lead_s()[0]):
+                figures[f'clock of {name} [s]'] = f'{lead_s:+.3f}'
+        return self.peers.findings(now_s) + self.peers.doubts(outcomes, now_s), figures
+
+
+class CentreStation(Station):
+    def __init__(
+        self, settings: Settings, post: Callable[[Message], None],
+        steady: Callable[[], float] = time.monotonic,
+    ) -> None:  # fmt: skip
+        super().__init__(reports.CENTRE, reports.METHOD, settings, post, steady)
+        self.hub = Hub(new_life())
+
+    def greet(self, clock_t: float) -> None:
+        self._post(self.peers.hello(self.hub.life, (clock_t, math.nan)))
+
+    def _take(self, message: Message) -> None:
+        self._send(self.hub.receive(message), self.hub.faults)
+
+    def diagnose(self) -> tuple[list[Finding], dict[str, str]]:
+        findings, figures = self._told(self.hub.outcomes)
+        return findings, figures | {'states': str(len(self.hub.covariance))}
+
+
+class RobotStation(Station):
+    """It outlasts its navigators: `carry` gives it each new one."""
+
+    def __init__(
+        self, name: str, settings: Settings, post: Callable[[Message], None],
+        steady: Callable[[], float] = time.monotonic,
+    ) -> None:  # fmt: skip
+        if not is_name(name) or name == reports.CENTRE:
+            raise NavestError(
+                f'a robot cannot be named {name!r}: start it in a namespace, or set team.name to '
+                'at most 32 letters, digits and single underscores, other than centre.'
+            )
+        self._centralized = settings.fusion == 'centralized'
+        method = reports.METHOD if self._centralized else settings.team.method
+        super().__init__(name, method, settings, post, steady)
+        self.ranged_s: dict[str, float] = {}  # when each peer was last ranged to
+        self._sources: set[str] = set()
+        self._strangers: dict[str, tuple[float, float]] = {}  # first and last ranged to
+        self._began_s = steady()
+
+    def carry(self, member: Onboard) -> None:
+        self.member = member
+        self._voice = Spoke(member) if self._centralized else Agent(member)
+        self._sighted: dict[tuple[float, str, str], None] = {}
+        member.on_step, member.on_range = self._step, self._range
+        self._note_origin()
+
+    @property
+    def newest_t(self) -> float:
+        return self.member.newest_t
+
+    def greet(self, clock_t: float) -> None:
+        member, motion = self.member, None
+        if estimate := member.estimate():
+            motion = np.r_[estimate.t, estimate.position_m, estimate.velocity_m_s]
+        tags = sorted(tag for tag in {*member.site.tags, *self._sources} if _fits(tag) and tag)
+        self._note_origin()
+        lost, times = member.is_lost(), (clock_t, self.newest_t)
+        self._post(self.peers.hello(member.life, times, tuple(tags[:_MOST_TAGS]), motion, lost))
+
+    def _note_origin(self) -> None:
+        self.peers.origin = self.member.frame.origin if self.member.frame else None
+
+    def _step(self) -> None:
+        self._note_origin()
+        if isinstance(self._voice, Spoke):
+            self._voice.lost = {name for name, peer in self.peers.known.items() if peer.lost}
+        self._send(self._voice.send(), self._voice.faults)
+
+    def _take(self, message: Message) -> None:
+        if message.kind == 'offer' and not self._centralized and self._still_held(message):
+            return  # it will come again
+        self._send(self._voice.receive(message), self._voice.faults)
+        self.member.corrected()
+
+    def _still_held(self, offer: Message) -> bool:
+        """A peer that holds its samples back for less time is early, and its clock is right."""
+        t = max((seen.t for seen in offer.sightings()), default=-math.inf)
+        return self.member.t + _EARLY_S < t < self.newest_t + _EARLY_S
+
+    def _range(self, row: Row) -> None:
+        name, target, source = self.peers.name, row['target'], row.get('source', '')
+        now_s, key = self._steady(), (row['t'], source, target)
+        if len(self._sources) < _MOST_TAGS:
+            self._sources.add(source)
+        if key in self._sighted or target == name or target in self.member.site.tags:
+            return
+        if len(owners := self.peers.owners(target)) != 1 or not (_fits(target) and _fits(source)):
+            if target in self._strangers or len(self._strangers) < _MOST_TAGS:
+                self._strangers[target] = self._strangers.get(target, (now_s,))[0], now_s
+            return
+        self._strangers.pop(target, None)
+        self._sighted[key] = None
+        if len(self._sighted) > _MOST_REMEMBERED:
+            del self._sighted[next(iter(self._sighted))]
+        settings, table = self.member.settings, {key: np.array([row[key]]) for key in row}
+        peer = Robot({'tags': {'id': np.array([target])}}, settings)
+        pair = {name: Robot({'ranges': table}, settings), owners[0]: peer}
+        for sighted in sort_ranges(pair).sightings:
+            if abs(sighted.seen.t - self.newest_t) < SILENT_S:
+                self.member.keep_time(sighted.seen.t)
+                self._voice.sight(sighted.target, sighted.seen)
+                self.ranged_s[sighted.target] = now_s
+            else:
+                self.member.outcomes[sighted.target][Outcome.LATE] += 1
+
+    def diagnose(self) -> tuple[list[Finding], dict[str, str]]:
+        findings, figures = self._told(self.member.outcomes)
+        now_s = self._steady()
+        self._strangers = {k: s for k, s in self._strangers.items() if now_s - s[1] < SILENT_S}
+        if lost := [repr(k) for k, s in self._strangers.items() if s[1] - s[0] > _STRANGER_S]:
+            text = (
+                f'Ranges to {", ".join(lost)} are not used: that is no anchor, and not the name or '
+                'tag of exactly one robot that is heard. Check anchors, ids and the network.'
+            )
+            findings.append(Finding('warning', 'ranges', text))
+        if isinstance(self._voice, Spoke):
+            figures['corrections'] = str(self._voice.corrections)
+            if reports.CENTRE not in self.peers.known and now_s - self._began_s > SILENT_S:
+                text = (
+                    'No centre is heard, so this robot navigates alone. Start team_fusion with '
+                    'team.role=centre, or set fusion=distributed on every robot.'
+                )
+                findings.append(Finding('warning', reports.CENTRE, text))
+        return findings, figures
+
+
+def _fits(tag: str) -> bool:
+    return len(tag.encode()) <= NAME_BYTES
