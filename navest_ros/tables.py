@@ -66,6 +66,14 @@ def selected(table: Table, which: Array) -> Table:
     return {name: column[which] for name, column in table.items()}
 
 
+def thinned(table: Table, rate_hz: float) -> Table:
+    """The first row of each period, and the last of all."""
+    periods = np.floor((table['t'] - table['t'][:1]) * rate_hz + 0.01)
+    kept = np.diff(periods, prepend=-1) > 0
+    kept[-1:] = True
+    return selected(table, kept)
+
+
 def joined(tables: Iterable[Table]) -> Table:
     """One below the other. Where one lacks a column, that is not given in its rows."""
     tables = [table for table in tables if length(table)]

@@ -1,21 +1,25 @@
 """`navest process`."""
 
+from __future__ import annotations
+
+import gc
 import re
 import sys
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from navest_ros.cli import options
 from navest_ros.cli.progress import progress_bar
 from navest_ros.errors import NavestError
-from navest_ros.offline import process
-from navest_ros.offline.exporting import FORMATS, check_formats
-from navest_ros.offline.several import Done, process_several
-from navest_ros.settings import load_settings
+
+if TYPE_CHECKING:
+    from navest_ros.offline.several import Done
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 @click.command()
@@ -28,7 +32,7 @@ from navest_ros.settings import load_settings
     'formats',
     multiple=True,
     metavar='FORMAT,...',
-    help=f'Also write the tracks as {", ".join(FORMATS)}, or all.',
+    help='Also write the tracks as mcap, tum, gpx, kml, geojson, or all.',
 )
 @options.config
 @options.assignments
@@ -41,11 +45,19 @@ def command(
     It writes filtered.csv, smoothed.csv, learnt.yaml, summary.json and report.html. Several
     recordings are processed side by side, each into a subfolder of DIR.
     """
+    # Importing makes many objects that last, and searching them for garbage takes a fifth of it.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    from navest_ros.offline import process
+    from navest_ros.offline.exporting import FORMATS, check_formats
+    from navest_ros.settings import load_settings
+
     settings, keep = load_settings(config, assignments), [config] if config else []
     exports = set(','.join(formats).lower().replace(',', ' ').split())
     exports = exports - {'all'} | set(FORMATS if 'all' in exports else ())
     check_formats(exports)
     if len(recordings) > 1:
+        from navest_ros.offline.several import process_several
+
         _several(process_several(recordings, out, settings, keep=keep, exports=exports), recordings)
         return
     with progress_bar('Processing') as progress:

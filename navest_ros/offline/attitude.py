@@ -20,10 +20,6 @@ _DIGITS = 7
 _MUCH_DISTURBED = 0.25  # of the time
 
 
-def has_imu(recording: Recording) -> bool:
-    return 'imu' in recording.tables
-
-
 def run_ahrs(
     recording: Recording, folder: Path, summary: Summary, progress: Callable[[float], None]
 ) -> Summary:

@@ -11,22 +11,19 @@ from navest_ros.errors import NavestError
 from navest_ros.offline.navigating import RESULT_DIGITS
 from navest_ros.offline.summary import Summary
 from navest_ros.recordings import Recording
-from navest_ros.recordings.exports.bag import write_bag
 from navest_ros.recordings.exports.globe import way_of, write_geojson, write_gpx, write_kml
 from navest_ros.recordings.exports.tracks import Result
 from navest_ros.recordings.exports.tum import write_tum
 from navest_ros.recordings.reading import RESULT_BAG
 from navest_ros.report.errors import has, in_map
+from navest_ros.settings import override
+from navest_ros.settings.schema import value_of
 from navest_ros.tables import Table
 
 _ON_GLOBE = {'gpx': write_gpx, 'kml': write_kml, 'geojson': write_geojson}
 FORMATS = ('mcap', 'tum', *_ON_GLOBE)
 _TRACKS = ('filtered', 'smoothed')
-_SENSORS = {
-    'imu': 'imu',
-    'gnss': 'fix',
-    'mag': 'mag',
-}  # tables, by the name of their frame's setting
+_FRAMES = {'input.imu_frame': 'imu', 'input.gnss_frame': 'fix', 'input.mag_frame': 'mag'}
 
 
 def check_formats(formats: Collection[str]) -> None:
@@ -46,8 +43,11 @@ def export(
             for name, track in result.tracks.items():
                 stem = 'truth_in_map' if name == 'truth' else name
                 write_tum(folder / result.name / f'{stem}.tum', track, RESULT_DIGITS)
-    if 'mcap' in formats and not write_bag(folder / RESULT_BAG, results):
-        notes.append('No bag is written: ROS takes stamps from 0 to 2³¹ s. Shift t.')
+    if 'mcap' in formats:
+        from navest_ros.recordings.exports.bag import write_bag  # slow to import
+
+        if not write_bag(folder / RESULT_BAG, results):
+            notes.append('No bag is written: ROS takes stamps from 0 to 2³¹ s. Shift t.')
     if wanted := [kind for kind in _ON_GLOBE if kind in formats]:
         notes += _write_ways(folder, results, wanted)
     return notes
@@ -79,10 +79,10 @@ def _results(folder: Path, recording: Recording, summary: Summary) -> Iterator[R
         tracks = {track: _read_back(file) for track, file in files.items() if file.exists()}
         if has(truth := in_map(part.tables.get('truth', {}), origin), 'x', 'y'):
             tracks['truth'] = truth
-        frames = {f'{kind}_frame': part.frames.get(table, '') for kind, table in _SENSORS.items()}
-        unset = {k: v for k, v in frames.items() if not getattr(part.settings.input, k)}
-        given = replace(part.settings.input, **unset)
-        yield Result(name, tracks, replace(part.settings, origin=origin, input=given))
+        frames = {
+            k: value_of(part.settings, k) or part.frames.get(v, '') for k, v in _FRAMES.items()
+        }
+        yield Result(name, tracks, replace(override(part.settings, frames), origin=origin))
 
 
 def _read_back(path: Path) -> Table:

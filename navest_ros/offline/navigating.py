@@ -8,7 +8,8 @@ from navest_ros.navigation import Solution, navigate
 from navest_ros.offline.summary import Summary, as_json, extent
 from navest_ros.offline.wifi import write_survey
 from navest_ros.recordings import Recording, write_table
-from navest_ros.report import error_summary, errors_against, write_report
+from navest_ros.report import error_summary, write_report
+from navest_ros.report.errors import solution_errors
 from navest_ros.settings.schema import changed
 from navest_ros.settings.storage import save_settings
 from navest_ros.tables import Table
@@ -48,8 +49,9 @@ def write_solution(
             'The settings of a run of navest process, with what it learnt.',
         )
     notes = [*summary.get('notes', ()), *write_survey(recording, solution, folder)]
-    summary = as_json(summary | {'notes': notes} | _describe(solution, truth))
-    write_report(folder / 'report.html', solution, truth, summary, recording.tables)
+    errors = solution_errors(solution, truth)
+    summary = as_json(summary | {'notes': notes} | _describe(solution, errors))
+    write_report(folder / 'report.html', solution, truth, summary, recording.tables, errors)
     return summary
 
 
@@ -58,7 +60,7 @@ def _tracks(solution: Solution) -> dict[str, Table]:
     return {name: track for name, track in tracks.items() if track is not None}
 
 
-def _describe(solution: Solution, truth: Table | None) -> Summary:
+def _describe(solution: Solution, errors: dict[str, Table]) -> Summary:
     status = solution.status
     summary = {
         'motion': solution.motion,
@@ -70,11 +72,5 @@ def _describe(solution: Solution, truth: Table | None) -> Summary:
         'learnt': {name: asdict(learnt) for name, learnt in status.learnt.items()},
         'findings': [asdict(finding) for finding in status.findings],
     }
-    if truth is not None:
-        summary['errors'] = {
-            name: error_summary(
-                errors_against(track, truth, solution.origin), solution.heading_known_t
-            )
-            for name, track in _tracks(solution).items()
-        }
-    return summary
+    scores = {name: error_summary(e, solution.heading_known_t) for name, e in errors.items()}
+    return summary | ({'errors': scores} if scores else {})

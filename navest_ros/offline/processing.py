@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from navest_ros.errors import NavestError
-from navest_ros.inertial.calibration import Calibration
-from navest_ros.offline.attitude import has_imu, run_ahrs
 from navest_ros.offline.exporting import check_formats, export
 from navest_ros.offline.navigating import can_navigate, run_navigator
 from navest_ros.offline.result_folder import SUMMARY, replacing_results
 from navest_ros.offline.summary import Summary, as_json, describe_inputs, write_summary
-from navest_ros.offline.team import is_team, run_team
 from navest_ros.offline.wifi import locate_scans
 from navest_ros.recordings import Recording, check_recording, read_recording
 from navest_ros.settings import Settings
-from navest_ros.tables import length
+from navest_ros.tables import length, thinned
+
+_MOST_TRUTH_ROWS, _TRUTH_RATE_HZ = 500_000, 10.0  # errors are taken no more often
 
 Progress = Callable[[float], None]
 
@@ -28,11 +28,20 @@ class Estimator:
     run: Callable[[Recording, Path, Summary, Progress], Summary]
 
 
+def _is_team(recording: Recording) -> bool:
+    return bool(recording.members) and import_module('navest_ros.offline.team').is_team(recording)
+
+
+def _late(module: str, function: str) -> Callable[..., Summary]:
+    """Imported when it is called, so that a run loads no estimator but its own."""
+    return lambda *given: getattr(import_module(f'navest_ros.offline.{module}'), function)(*given)
+
+
 # The first that suits a recording is chosen.
 ESTIMATORS = (
-    Estimator('team', is_team, run_team),
+    Estimator('team', _is_team, _late('team', 'run_team')),
     Estimator('navigator', can_navigate, run_navigator),
-    Estimator('ahrs', has_imu, run_ahrs),
+    Estimator('ahrs', lambda recording: 'imu' in recording.tables, _late('attitude', 'run_ahrs')),
 )
 
 
@@ -59,6 +68,7 @@ def process(
         _calibrate(part)
         check_recording(part)
         locate_scans(part)
+        _thin_truth(part)
     estimator = _choose(recording)
     if say:
         for line in _account(recording, estimator):
@@ -79,10 +89,20 @@ def process(
 
 def _calibrate(recording: Recording) -> None:
     if name := recording.settings.imu.calibration_file:
+        from navest_ros.inertial.calibration import Calibration
+
         calibration = Calibration.from_settings(recording.settings)
         recording.tables = calibration.correct_tables(recording.tables)
         recording.settings = calibration.correct_settings(recording.settings)
         recording.files.append(Path(name).expanduser())
+
+
+def _thin_truth(recording: Recording) -> None:
+    """Hours of truth at the IMU's rate would take as much memory as a result."""
+    truth = recording.tables.get('truth', {})
+    if length(truth) > _MOST_TRUTH_ROWS:
+        recording.tables['truth'] = thinned(truth, _TRUTH_RATE_HZ)
+        recording.notes.append(f'The truth is long, and so is thinned to {_TRUTH_RATE_HZ:g} Hz.')
 
 
 def _choose(recording: Recording) -> Estimator:

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
 from navest_ros.recordings.conventions import ACCEL, GYRO, STANDARD_GRAVITY_M_S2
 from navest_ros.recordings.recording import Recording
 from navest_ros.samples import Fix
+from navest_ros.tables import selected
 
 _WINDOW_S, _WINDOW_STEPS, _MOST_WINDOWS = 4.0, 100, 200
 _FASTEST_STEADY_TURN_RAD_S = 7.0
@@ -33,15 +33,16 @@ def _refusal(recording: Recording, table_name: str, cause: str) -> NavestError:
 
 def _check_imu(recording: Recording) -> None:
     table, given = recording.tables['imu'], recording.settings.input
-    values = np.stack([table[name] for name in ACCEL + GYRO], axis=1)
-    usable = np.all(np.abs(values) < 1e9, axis=1)
-    t, accel, gyro = table['t'][usable], values[usable, :3], values[usable, 3:]
+    usable = np.all([np.abs(table[name]) < 1e9 for name in ACCEL + GYRO], axis=0)
+    table = table if usable.all() else selected(table, usable)
+    t, accel, gyro = table['t'], [table[k] for k in ACCEL], [table[k] for k in GYRO]
     if not len(t):
         raise _refusal(
             recording, 'imu', "no sample has acceleration and turn rate. Use the IMU's raw data."
         )
     if len(t) >= 20:
-        steps_s = np.diff(np.unique(t))
+        steps_s = np.diff(t)
+        steps_s = steps_s[steps_s > 0]
         step_s = float(np.median(steps_s)) if len(steps_s) else 0.0
         if (t[-1] - t[0]) / len(t) < _SHORTEST_STEP_S or step_s > _LONGEST_IMU_STEP_S:
             raise _refusal(
@@ -50,10 +51,10 @@ def _check_imu(recording: Recording) -> None:
                 f'its times are {step_s:.3g} s apart, which is no rate of an IMU. Give t in '
                 'seconds with all its decimals, or set input.time_unit.',
             )
-    size = float(np.median(np.linalg.norm(accel, axis=1)))
+    size = float(np.sqrt(np.median(sum(axis**2 for axis in accel))))
     if cause := _gravity_fault(size / STANDARD_GRAVITY_M_S2, given.accel_unit):
         raise _refusal(recording, 'imu', f'the acceleration is about {size:.3g}, not 9.8: {cause}')
-    if given.gyro_unit is None and _turns_in_degrees(t, accel, gyro):
+    if given.gyro_unit is None and _turns_in_degrees(t, accel, gyro, size):
         raise _refusal(
             recording,
             'imu',
@@ -73,7 +74,7 @@ def _gravity_fault(size_g: float, unit: str) -> str | None:
     return 'convert it to m/s², or set imu.calibration_file.'
 
 
-def _turns_in_degrees(t: Array, accel: Array, gyro: Array) -> bool:
+def _turns_in_degrees(t: Array, accel: list[Array], gyro: list[Array], gravity: float) -> bool:
     """Whether the rates make sense as deg/s and none as rad/s.
 
     Specific force, turned into fixed axes by the true rates, averages to gravity or more over a
@@ -86,27 +87,35 @@ def _turns_in_degrees(t: Array, accel: Array, gyro: Array) -> bool:
         return False
     edges = starts[:, None] + np.linspace(0, _WINDOW_S, _WINDOW_STEPS + 1)
     velocity_steps, angle_steps = _increments(t, accel, edges), _increments(t, gyro, edges)
-    gravity = np.median(np.linalg.norm(accel, axis=1))
     as_rad = _mean_force(velocity_steps, angle_steps) / gravity
-    as_deg = _mean_force(velocity_steps, angle_steps * math.radians(1)) / gravity
     spinning = np.linalg.norm(angle_steps.sum(axis=1), axis=1) / _WINDOW_S
     absurd = (as_rad < 0.8) | (spinning > _FASTEST_STEADY_TURN_RAD_S)
+    if not absurd.any():
+        return False
+    as_deg = _mean_force(velocity_steps, angle_steps * math.radians(1)) / gravity
     return bool(np.mean(absurd & (np.abs(as_deg - 1) < 0.03)) > 0.05)
 
 
-def _increments(t: Array, rates: Array, edges: Array) -> Array:
+def _increments(t: Array, rates: list[Array], edges: Array) -> Array:
     """The integrals of `rates` between `edges`: windows x steps x 3. Gaps add nothing."""
     steps_s = np.diff(t, prepend=t[0])
     steps_s[steps_s > _LONGEST_IMU_STEP_S] = 0
-    totals = np.cumsum(rates * steps_s[:, None], axis=0)
-    return np.diff(np.stack([np.interp(edges, t, axis) for axis in totals.T], axis=-1), axis=1)
+    totals = [np.interp(edges, t, np.cumsum(axis * steps_s)) for axis in rates]
+    return np.diff(np.stack(totals, axis=-1), axis=1)
 
 
 def _mean_force(velocity_steps: Array, angle_steps: Array) -> Array:
     total = np.zeros((len(velocity_steps), 3))
     for step in range(_WINDOW_STEPS):
-        total = Rotation.from_rotvec(-angle_steps[:, step]).apply(total) + velocity_steps[:, step]
+        total += velocity_steps[:, step] + _turn(total, -angle_steps[:, step])
     return np.linalg.norm(total, axis=1) / _WINDOW_S
+
+
+def _turn(vectors: Array, rotvecs: Array) -> Array:
+    """What each rotation adds to its vector, by Rodrigues' formula."""
+    turns = np.linalg.norm(rotvecs, axis=1, keepdims=True) / (2 * np.pi)
+    across = np.cross(rotvecs, vectors)
+    return np.sinc(2 * turns) * across + np.sinc(turns) ** 2 / 2 * np.cross(rotvecs, across)
 
 
 def _check_fixes(recording: Recording) -> None:

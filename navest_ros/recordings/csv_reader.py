@@ -14,6 +14,7 @@ from navest_ros.recordings.column_names import NANOSECONDS, SECONDS_PER
 from navest_ros.recordings.conventions import standardised
 from navest_ros.recordings.csv_header import SPACES, Header, find_header
 from navest_ros.recordings.csv_writer import FORMULA_STARTS
+from navest_ros.recordings.long_csv import read_long
 from navest_ros.recordings.ordering import in_time_order
 from navest_ros.recordings.text import GUESSED_ENCODING, read_text
 from navest_ros.settings import Settings, override
@@ -29,18 +30,22 @@ def read_table(
 ) -> Table:
     """The table in SI units and in order of time. What was assumed is added to `notes`."""
     columns = TABLES[table_name]
-    text, encoding = read_text(path)
-    lines = text.split('\n')
-    header = find_header(path, lines, columns)
-    body = _Body(path, lines, header, columns.text)
-    table = body.read()
+    if found := read_long(path, columns):
+        (header, table, remarks), has_dates = found, False
+    else:
+        text, encoding = read_text(path)
+        lines = text.split('\n')
+        header = find_header(path, lines, columns)
+        body = _Body(path, lines, header, columns.text)
+        table, remarks, has_dates = body.read(), body.remarks, body.has_dates
+        if encoding == GUESSED_ENCODING and columns.text:
+            remarks.append(
+                'not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8.'
+            )
     for name in table.keys() - columns.text:
         table[name][np.isinf(table[name])] = np.nan
-    remarks = body.remarks
     if header.unused and table_name != 'truth':
         remarks.append(f'columns not used: {", ".join(header.unused)[:200]}.')
-    if encoding == GUESSED_ENCODING and columns.text:
-        remarks.append('not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8.')
 
     for name, scale in header.scales.items():
         if name != 't':
@@ -50,7 +55,7 @@ def read_table(
     for name in stated.keys() & header.scales.keys():
         settings = override(settings, stated[name])
     if 't' in table:
-        if not body.has_dates:
+        if not has_dates:
             table['t'] = _seconds(table, header, settings, remarks)
         table.pop(NANOSECONDS, None)
         table = in_time_order(table, remarks)

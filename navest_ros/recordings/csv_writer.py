@@ -14,7 +14,7 @@ from navest_ros.tables import Table, length
 
 # Columns with a fixed number of decimals: a microsecond, and 0.01 mm on the ground.
 _DECIMALS = {'t': 6, 't_imu': 6, 'lat': 10, 'lon': 10}
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 2000  # so that their text stays in the processor's cache
 # A spreadsheet runs text that starts so as a formula; an apostrophe in front keeps it text.
 FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r', "'")
 
@@ -36,10 +36,7 @@ def write_table(
         stream.flush()
         for start in range(0, length(columns), _ROWS_AT_ONCE):
             block = {name: c[start : start + _ROWS_AT_ONCE] for name, c in columns.items()}
-            text = lines(block, min(digits, 15))
-            stream.buffer.write(
-                text if separator == ',' else text.replace(b',', separator.encode())
-            )
+            stream.buffer.write(lines(block, min(digits, 15), separator))
 
 
 def _microseconds_apart(t: Array) -> Array:
@@ -50,20 +47,20 @@ def _microseconds_apart(t: Array) -> Array:
     return (np.maximum.accumulate(np.round(t * 1e6) - rises) + rises) / 1e6
 
 
-def _compiled_lines(block: Table, digits: int) -> bytes:
-    values = np.stack(list(block.values()), axis=1).astype(float, copy=False)
+def _compiled_lines(block: Table, digits: int, separator: str) -> bytes | memoryview:
+    values = np.array(list(block.values()), dtype=float)
     decimals = np.array([_DECIMALS.get(name, -1) for name in block])
-    text = np.empty(values.size * _digits.CELL_BYTES, dtype=np.uint8)
-    return text[: _digits.format_rows(values, decimals, digits, text)].tobytes()
+    text = np.empty(values.size * _digits.CELL_BYTES + _digits.SPARE_BYTES, dtype=np.uint8)
+    return text[: _digits.format_rows(values, decimals, digits, ord(separator), text)].data
 
 
-def _plain_lines(block: Table, digits: int) -> bytes:
+def _plain_lines(block: Table, digits: int, separator: str) -> bytes | memoryview:
     formats = [f'%.{_DECIMALS[name]}f' if name in _DECIMALS else f'%.{digits}g' for name in block]
     cells = [column.tolist() for column in block.values()]
     for index, column in enumerate(block.values()):
         if column.dtype.kind in 'UO':
             formats[index], cells[index] = '%s', list(_quoted(cells[index]))
-    line = ','.join(formats) + '\n'
+    line = separator.join(formats) + '\n'
     return ''.join([line % row for row in zip(*cells, strict=True)]).encode()
 
 

@@ -1,14 +1,19 @@
 """Anchors and tags from the files that the settings name, and tags from static transforms."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from navest_ros.recordings.csv_reader import read_table
-from navest_ros.recordings.transforms import TransformTree
 from navest_ros.settings import Settings
 from navest_ros.tables import Table
+
+if TYPE_CHECKING:
+    from navest_ros.recordings.transforms import TransformTree
 
 
 def site_files(settings: Settings) -> dict[str, Path]:

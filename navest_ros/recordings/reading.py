@@ -36,10 +36,16 @@ def _read_tables(paths: list[Path], recording: Recording) -> None:
         recording.add(name, read_table(path, name, recording.settings, recording.notes), path.name)
 
 
+def _read_bags(paths: list[Path], recording: Recording) -> None:
+    from navest_ros.recordings.bags.reader import read_bags  # slow to import
+
+    read_bags(paths, recording)
+
+
 # A file is of the first kind that recognises it, and a table comes from the first that gives it.
 FILE_KINDS = (
     FileKind(_is_table, _read_tables),
-    FileKind(bags.is_bag, bags.read_bags),
+    FileKind(bags.is_bag, _read_bags),
     FileKind(is_receiver_file, read_receiver_files),
 )
 

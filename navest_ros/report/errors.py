@@ -4,8 +4,10 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
+from navest_ros.geometry.rotations import quat_from_matrix
+from navest_ros.navigation.results import Solution
 from navest_ros.samples import Triple
-from navest_ros.tables import Table
+from navest_ros.tables import Table, length
 
 POSITION, VELOCITY, ANGLES = ('x', 'y', 'z'), ('vx', 'vy', 'vz'), ('roll', 'pitch', 'yaw')
 GEODETIC, QUATERNION = ('lat', 'lon', 'alt'), ('qx', 'qy', 'qz', 'qw')
@@ -24,7 +26,8 @@ def errors_against(result: Table, truth: Table, origin: Triple | None = None) ->
     t = _common_times(result['t'], truth['t'])
     if not len(t):
         return {'t': t}
-    ours, theirs = _resampled(result, t), in_map(_resampled(truth, t), origin)
+    ours = _resampled({name: c for name, c in result.items() if name not in GEODETIC}, t)
+    theirs = in_map(_resampled(truth, t), origin)
     errors = {
         name: ours[name] - theirs[name]
         for name in POSITION + VELOCITY
@@ -35,6 +38,16 @@ def errors_against(result: Table, truth: Table, origin: Triple | None = None) ->
         errors |= dict(zip(ANGLES, angles.T, strict=True))
     sigmas = {f'sd_{name}': ours[f'sd_{name}'] for name in errors if has(ours, f'sd_{name}')}
     return {'t': t} | errors | sigmas
+
+
+def solution_errors(solution: Solution, truth: Table | None) -> dict[str, Table]:
+    """`errors_against` for the filtered and the smoothed track, those that there are."""
+    tracks = {'filtered': solution.filtered, 'smoothed': solution.smoothed} if truth else {}
+    return {
+        name: errors_against(track, truth or {}, solution.origin)
+        for name, track in tracks.items()
+        if track and length(track)
+    }
 
 
 def error_summary(errors: Table, heading_known_t: float | None = None) -> dict[str, float]:
@@ -79,10 +92,8 @@ def in_map(table: Table, origin: Triple | None) -> Table:
     moved = table | {'x': x, 'y': y, 'z': np.where(known, z, np.nan)}
     own_frame = _frame_of(table)
     if own_frame is not None:
-        from scipy.spatial.transform import Rotation
-
         rotation = frame.rotation_map_ecef @ own_frame.rotation_map_ecef.T
-        qx, qy, qz, qw = Rotation.from_matrix(rotation).as_quat()
+        qx, qy, qz, qw = quat_from_matrix(rotation)
         product = [[qw, -qz, qy, qx], [qz, qw, -qx, qy], [-qy, qx, qw, qz], [-qx, -qy, -qz, qw]]
         for names, matrix in ((VELOCITY, rotation), (QUATERNION, np.array(product))):
             if has(table, *names):
@@ -103,7 +114,7 @@ def _frame_of(table: Table) -> MapFrame | None:
     """The `map` that a table's x, y and z are in, found from its latitudes and longitudes."""
     if not has(table, *GEODETIC, *POSITION):
         return None
-    rows = stacked(table, GEODETIC + POSITION)
+    rows = stacked(table, GEODETIC + POSITION)[:: len(table['x']) // 1000 + 1]
     rows = rows[np.isfinite(rows).all(axis=1) & (np.abs(rows[:, 3:]).max(axis=1) < 1e6)]
     if not len(rows):
         return None
@@ -124,17 +135,20 @@ def _common_times(first: Array, second: Array) -> Array:
         (first, second), key=lambda t: np.count_nonzero((t >= begin) & (t <= end))
     )
     t = sparse[(sparse >= begin) & (sparse <= end)]
-    t = t[np.diff((t - begin + 1e-4) // _FINEST_STEP_S, prepend=-1) > 0]
+    t = t[np.diff(np.floor((t - begin + 1e-4) / _FINEST_STEP_S), prepend=-1) > 0]
     before, after = dense[np.searchsorted(dense, t, 'right') - 1], dense[np.searchsorted(dense, t)]
     return t[after - before <= _LONGEST_GAP_S]
 
 
 def _resampled(table: Table, t: Array) -> Table:
     """Linearly, at times within the table's."""
-    before, after = np.searchsorted(table['t'], t, 'right') - 1, np.searchsorted(table['t'], t)
+    after = np.searchsorted(table['t'], t)
+    before = after - (table['t'][after] > t)
     step_s = table['t'][after] - table['t'][before]
     share = (t - table['t'][before]) / np.where(step_s > 0, step_s, np.inf)
     start = {name: column[before] for name, column in table.items() if column.dtype.kind == 'f'}
+    if not step_s.any():
+        return start
     end = {name: table[name][after] for name in start}
     if 'lon' in start:  # across the date line
         end['lon'] = end['lon'] - 360 * np.round((end['lon'] - start['lon']) / 360)
@@ -146,12 +160,10 @@ def _resampled(table: Table, t: Array) -> Table:
 
 def _rotvec_between(start: Array, end: Array) -> Array:
     """The rotation vectors, in `map`, that take `start` to `end`; NaN where one is missing."""
-    from scipy.spatial.transform import Rotation
-
-    valid = np.linalg.norm(start, axis=1) * np.linalg.norm(end, axis=1) > 0.1
-    angles = np.full((len(start), 3), np.nan)
-    if valid.any():
-        angles[valid] = (
-            Rotation.from_quat(end[valid]) * Rotation.from_quat(start[valid]).inv()
-        ).as_rotvec()
-    return angles
+    # Of end times the inverse of start. scipy would take longer to import than the report takes.
+    scalar = np.sum(start * end, axis=1, keepdims=True)
+    vector = start[:, 3:] * end[:, :3] - end[:, 3:] * start[:, :3]
+    vector += np.cross(start[:, :3], end[:, :3])
+    size = np.linalg.norm(vector, axis=1, keepdims=True)
+    angle_rad = np.copysign(2 * np.arctan2(size, np.abs(scalar)), scalar)
+    return np.where(np.hypot(size, scalar) > 0.1, vector * angle_rad / size.clip(1e-300), np.nan)

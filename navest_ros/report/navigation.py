@@ -40,12 +40,16 @@ def write_report(
     truth: Table | None = None,
     summary: Mapping[str, Any] | None = None,
     tables: Mapping[str, Table] | None = None,
+    errors: dict[str, Table] | None = None,
 ) -> None:
-    """Write report.html. With the recording's `tables`, the track shows its fixes."""
+    """Write report.html. With the recording's `tables`, the track shows its fixes.
+
+    `errors` are `solution_errors`, if the caller has them already.
+    """
     summary = summary or {}
     offset_s = summary.get('settings', {}).get('gnss.time_offset', 0.0)
     solution, tables = on_one_clock(solution, tables or {}, offset_s)
-    run = Run(solution, truth, tables)
+    run = Run(solution, truth, tables, errors)
     details = {k: v for k, v in summary.items() if k not in _SHOWN_ELSEWHERE}
     rows = list(_rows(details))
     sections = [verdict_section(run, summary.get('notes', ()))]

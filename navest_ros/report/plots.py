@@ -144,7 +144,8 @@ def thin(columns: Sequence[Array], limit: int, keep_extremes: bool = True) -> Ar
         gaps = np.isnan(column)
         kept.append(firsts + np.where(gaps, np.inf, column).argmin(axis=1))
         kept.append(firsts + np.where(gaps, -np.inf, column).argmax(axis=1))
-    return np.unique(np.concatenate(kept))
+    rows = np.sort(np.concatenate(kept))
+    return rows[np.diff(rows, prepend=-1) > 0]
 
 
 def _pack(values: Array, log: bool) -> tuple[float, str]:
@@ -153,7 +154,7 @@ def _pack(values: Array, log: bool) -> tuple[float, str]:
         values = np.log10(np.where(values > 0, values, np.nan))
     values = np.where(np.isfinite(values), np.clip(values, -_LARGEST, _LARGEST), np.nan)
     finite = values[np.isfinite(values)]
-    offset = float(np.median(finite)) if len(finite) else 0.0
+    offset = float(np.median(finite[:: len(finite) // 100 + 1])) if len(finite) else 0.0
     if len(finite) and abs(offset) < np.ptp(finite):
         offset = 0.0  # it would cost the small values their digits
     return offset, base64.b64encode((values - offset).astype('<f4').tobytes()).decode()

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.report.errors import error_summary, errors_against
+from navest_ros.report.errors import error_summary, solution_errors
 from navest_ros.report.page import Span
-from navest_ros.tables import Table, length
+from navest_ros.tables import Table, length, selected
 
 if TYPE_CHECKING:
     from navest_ros.navigation.results import Solution
@@ -29,7 +29,7 @@ POSITION_AIDS = {
     'ranges': 'ranges',
     'radio_position': 'signal strength',
 }
-_MOST_ROWS = 40_000  # of a result: more than a page shows
+_MOST_ROWS = 20_000  # of a result: as many as a page shows
 _MOST_SPANS = 1000  # of one kind
 
 
@@ -37,8 +37,9 @@ class Run:
     """A solution, with its truth and its recording where they are given."""
 
     def __init__(
-        self, solution: Solution, truth: Table | None, tables: Mapping[str, Table]
-    ) -> None:
+        self, solution: Solution, truth: Table | None, tables: Mapping[str, Table],
+        errors: dict[str, Table] | None = None,
+    ) -> None:  # fmt: skip
         self.solution, self.truth, self.tables = solution, truth, tables
         self.records = {aid: table for aid, table in solution.records.items() if length(table)}
         t = solution.filtered['t']
@@ -49,11 +50,7 @@ class Run:
         results = {'filtered': solution.filtered, 'smoothed': solution.smoothed}
         whole = {name: table for name, table in results.items() if table and length(table)}
         self.results = {name: strided(table) for name, table in whole.items()}
-        self.errors = {
-            name: errors_against(table, truth, solution.origin)
-            for name, table in whole.items()
-            if truth
-        }
+        self.errors = solution_errors(solution, truth) if errors is None else errors
         self.scores = {
             name: scores
             for name, errors in self.errors.items()
@@ -128,8 +125,7 @@ def on_one_clock(
 def strided(table: Table) -> Table:
     """Every so many rows of a long table, and its last."""
     count = length(table)
-    rows = np.unique(np.linspace(0, count - 1, min(count, _MOST_ROWS)).astype(int))
-    return {name: column[rows] for name, column in table.items()}
+    return selected(table, np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int))
 
 
 def with_gaps(table: Table) -> Table:
@@ -137,4 +133,4 @@ def with_gaps(table: Table) -> Table:
     steps_s = np.diff(table['t'])
     usual_s = np.median(steps_s) if len(steps_s) else 0.0
     gaps = np.flatnonzero(steps_s > max(2.5, 10 * usual_s)) + 1
-    return {name: np.insert(column, gaps, np.nan) for name, column in table.items()}
+    return {k: np.insert(c, gaps, np.nan) for k, c in table.items()} if len(gaps) else table

@@ -18,7 +18,8 @@ _MOST_NAMES = 16
 def track_section(run: Run) -> Section:
     tracks = {name: run.results[name] for name in COLOURS if name in run.results}
     if run.truth and run.scores:
-        during = (run.truth['t'] >= run.start_t) & (run.truth['t'] <= run.end_t)
+        t = run.truth['t']
+        during = slice(t.searchsorted(run.start_t), t.searchsorted(run.end_t, 'right'))
         truth = strided({name: column[during] for name, column in run.truth.items()})
         tracks = {'truth': in_map(truth, run.solution.origin)} | tracks
     lines = [

@@ -5,22 +5,28 @@ import re
 from collections.abc import Sequence
 from itertools import repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from navest_ros.recordings.exports.bag_topics import Stream, mountings, robot_streams, site_streams
+from navest_ros.recordings.exports.bag_topics import (
+    Mounting,
+    Stream,
+    mountings,
+    robot_streams,
+    site_streams,
+)
 from navest_ros.recordings.exports.tracks import Result
 from navest_ros.tables import Table, length, selected
 
 _LATEST_STAMP = 2**31
-_BAG_VERSION = 8  # the newest whose QoS Humble reads as well
+_BAG_VERSION: Final = 8  # the newest whose QoS Humble reads as well
 
 
 def write_bag(folder: Path, results: Sequence[Result]) -> bool:
     """False, and nothing written, if no time of the results can be a ROS stamp."""
     streams: list[Stream] = []
-    edges, firsts, taken = [], [], set[str]()
+    edges, firsts, taken = list[Mounting](), [], set[str]()
     for result in results:
         tracks = {k: kept for k, v in result.tracks.items() if length(kept := _as_stamped(v))}
         if 'filtered' in tracks:

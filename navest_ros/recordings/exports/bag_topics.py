@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.recordings.exports import cdr
-from navest_ros.recordings.exports.tracks import columns, quaternions, thinned
+from navest_ros.recordings.exports.tracks import columns, quaternions
 from navest_ros.settings import Settings
-from navest_ros.tables import Table, length, selected
+from navest_ros.tables import Table, length, selected, thinned
 
 ODOMETRY, PATH = 'nav_msgs/msg/Odometry', 'nav_msgs/msg/Path'
 FIX, TRANSFORMS = 'sensor_msgs/msg/NavSatFix', 'tf2_msgs/msg/TFMessage'
@@ -46,10 +46,10 @@ def robot_streams(prefix: str, tracks: dict[str, Table], settings: Settings) -> 
         if name == 'truth':
             continue
         shown = _with_turns(thinned(track, settings.ros.tf_rate))
-        frames = {'parent': map_frame, 'child': base + suffix}
-        yield Stream('/tf', TRANSFORMS, _each(shown, partial(_transform, **frames)))
+        frames = map_frame, base + suffix
+        yield Stream('/tf', TRANSFORMS, _each(shown, partial(_transform, *frames)))
         yield Stream(
-            f'/{prefix}odometry/{name}', ODOMETRY, _each(shown, partial(_odometry, **frames))
+            f'/{prefix}odometry/{name}', ODOMETRY, _each(shown, partial(_odometry, *frames))
         )
         if 'lat' in track:
             fixes = _each(thinned(track, _FIX_RATE_HZ), partial(_fix, frame=base + suffix))
@@ -119,11 +119,11 @@ def _diagonal(track: Table, names: str) -> Array:
     return variances[:, :, None] * np.eye(variances.shape[1])
 
 
-def _transform(track: Table, parent: str, child: str) -> list[cdr.Field]:
+def _transform(parent: str, child: str, track: Table) -> list[cdr.Field]:
     return [cdr.count(1), *cdr.header(track['t'], parent), child, _poses(track)]
 
 
-def _odometry(track: Table, parent: str, child: str) -> list[cdr.Field]:
+def _odometry(parent: str, child: str, track: Table) -> list[cdr.Field]:
     rotation = Rotation.from_quat(quaternions(track)).as_matrix()
     velocity_m_s = np.einsum('nij,ni->nj', rotation, columns(track, 'vx vy vz'))
     of_pose = _diagonal(track, 'sd_x sd_y sd_z sd_roll sd_pitch sd_yaw')

@@ -3,9 +3,9 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from html import escape
 from pathlib import Path
 from typing import NamedTuple
-from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from navest_ros import __version__
 from navest_ros.arrays import Array
 from navest_ros.files import replacing
 from navest_ros.recordings.conventions import is_dated
-from navest_ros.recordings.exports.tracks import columns, thinned
-from navest_ros.tables import Table
+from navest_ros.recordings.exports.tracks import columns
+from navest_ros.tables import Table, thinned
 
 _RATE_HZ = 5.0  # map viewers stall on an IMU's rate
 _GAP_S, _GAP_STEPS = 10.0, 10  # a step longer than both breaks the line
@@ -52,7 +52,7 @@ def way_of(name: str, track: Table, epoch_s: float) -> Way | None:
 def _cut_at_date_line(points: Array) -> Iterator[Array]:
     """Otherwise a viewer draws the line around the world."""
     begun, first = points[:0], 0
-    for k in np.flatnonzero(np.abs(np.diff(points[:, 1])) > 180):
+    for k in np.flatnonzero(np.abs(np.diff(points[:, 1])) > 180).tolist():
         before, side = points[k], np.sign(points[k, 1])
         after = points[k + 1] + (0, 360 * side, 0, 0)
         edge = before + (after - before) * (180 * side - before[1]) / (after[1] - before[1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.settings import Settings
-from navest_ros.tables import Table, length, selected
+from navest_ros.tables import Table, length
 
 
 @dataclass(frozen=True)
@@ -16,14 +16,6 @@ class Result:
     name: str  # '' unless it is of a team
     tracks: dict[str, Table]  # 'filtered', and perhaps 'smoothed' and 'truth'; all in map
     settings: Settings  # with the origin and the mountings
-
-
-def thinned(track: Table, rate_hz: float) -> Table:
-    """The first row of each period, and the last of all."""
-    periods = np.floor((track['t'] - track['t'][:1]) * rate_hz + 0.01)
-    kept = np.diff(periods, prepend=-1) > 0
-    kept[-1:] = True
-    return selected(track, kept)
 
 
 def columns(track: Table, names: str, absent: float = 0.0) -> Array:
