@@ -28,6 +28,7 @@ _UNTIMED = ('start', 'truth', 'anchors', 'tags')
 _APART_S = 2.0  # more than a receiver takes to send a fix
 _LEARNT_S = 0.5  # the navigator finds an offset up to this by itself
 _NOTABLE_S = 0.1
+_LEAP_SECONDS_S = 45.0  # GPS time and TAI lie within this of UTC
 _SMOOTHING_S = 0.6  # the most that a wheel controller's average lags
 _ALIKE, _SURELY_ALIKE, _CLEAR_LEAD = 0.6, 0.85, 0.1
 _LEAST_TURN_RAD_S = 0.02
@@ -97,11 +98,16 @@ def _by_motion(first: Signal, second: Signal, expected_s: float) -> Match | None
     near = match(first, second, expected_s, _APART_S + 0.5)
     if near and near.likeness > _SURELY_ALIKE:
         return near
-    far = match(first, second, expected_s, math.inf)
-    if far and far.sd_s < 1.5 * _NOTABLE_S and far.likeness > max(_ALIKE, far.rival + _CLEAR_LEAD):
-        return far
-    unbeaten = near and far and near.likeness > max(_ALIKE, far.likeness - _CLEAR_LEAD / 2)
-    return near if unbeaten else None
+    if (far := match(first, second, expected_s, math.inf)) is None:
+        return None
+    least = max(_ALIKE, far.likeness - _CLEAR_LEAD / 2)
+    if near and near.likeness > least:
+        return near
+    for found in match(first, second, expected_s, _LEAP_SECONDS_S), far:
+        clear = found and found.likeness > max(least, found.rival + _CLEAR_LEAD)
+        if found and clear and found.sd_s < 1.5 * _NOTABLE_S:
+            return found
+    return None
 
 
 def _gnss(exam: Examination, name: str, pace: str) -> None:

@@ -8,6 +8,7 @@ from navest_ros.doctor.evidence import Edge, Transforms
 from navest_ros.doctor.examination import Examination
 from navest_ros.recordings.transforms import failed_lookups, plain_frame
 
+_LEARNT = '_estimated'  # ins sends such frames, and renews them
 _JUMP = 0.02  # in metres, or of a quaternion
 _ONE_OWNER = (
     'Leave it to one node. Those of navest give way with ros.publish_odom_tf=false, '
@@ -57,8 +58,11 @@ def _rivalry(edge: Edge, child: str, static: bool) -> str:
     points = np.hstack([poses[:, :3], turns])
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
     if static:
-        learnt = child.endswith('_estimated')
-        return '' if learnt or not np.any(steps > _JUMP) else 'it was sent with two values'
+        return (
+            ''
+            if child.endswith(_LEARNT) or not np.any(steps > _JUMP)
+            else 'it was sent with two values'
+        )
     often = max(3, 0.02 * len(poses))
     if np.sum(np.diff(edge.numbers) < 0) >= often:
         return 'its messages carry two running numbers'
@@ -96,7 +100,10 @@ def _mountings(exam: Examination, transforms: Transforms) -> None:
     frames, settings = exam.evidence.recording.frames, exam.settings
     base = plain_frame(settings.input.base_frame)
     # With no transform to the body at all, the user has probably chosen to do without.
-    described = any(static and base in pair for *pair, static in transforms.edges)
+    described = any(
+        static and base in (parent, child) and not child.endswith(_LEARNT)
+        for parent, child, static in transforms.edges
+    )
     for name in ('imu', 'fix', 'mag'):
         if name not in frames or (name == 'mag' and frames[name] == frames.get('imu')):
             continue

@@ -5,7 +5,8 @@ import os
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from functools import partial
+from dataclasses import astuple
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -30,14 +31,12 @@ from navest_ros.nodes import tf
 from navest_ros.nodes.running import session
 from navest_ros.recordings.bags.scanning import Topic
 from navest_ros.recordings.bags.topics import choose_topics
-from navest_ros.recordings.messages import message_types
 from navest_ros.settings import Settings
 
 _NAME = f'navest_doctor_{os.getpid()}'
 _DISCOVERY_PERIOD_S = 0.2
-_MOST_TF_A_TURN = 100
+_TF_PERIOD_S, _MOST_TF_A_TURN = 0.05, 100
 _LONGEST_WAIT_S = 5.0  # for the first sensor; discovery takes a while
-_SENSOR_TYPES = {kind for name in STEADY for kind in message_types(name)}
 _PACKAGES = ('sensor_msgs', 'geometry_msgs', 'nav_msgs')
 _ANY = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)  # hears every publisher
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -64,6 +63,7 @@ class _Listener(Node):
     def __init__(self, settings: Settings) -> None:
         super().__init__(_NAME, start_parameter_services=False)
         self._settings = settings
+        self._named = {name.lstrip('/') for name in astuple(settings.topics)}
         self._began_s, self._waiting = time.monotonic(), True
         self._heard: dict[Topic, list[tuple[Any, float]]] = {}
         self._clock_s: list[float] = []
@@ -104,22 +104,20 @@ class _Listener(Node):
         return [item for item in endpoints if not item.node_name.startswith(_NAME)]
 
     def _discover(self) -> None:
-        offered = [
-            Topic(name, kind)
-            for name, kinds in self.get_topic_names_and_types()
-            for kind in kinds
-            if kind.partition('/')[0] in _PACKAGES
-        ]
-        # Point clouds are heavy, so only those that are tables of ours.
-        tables = _chosen(dict.fromkeys(offered, 1)).values()
-        for topic in offered:
-            package, _, kind = topic.type.split('/')
-            taken = any(topic.name == other.name for other in self._heard)  # one type a topic
-            if not taken and (kind in _SENSOR_TYPES or topic in tables) and self._is_sent(topic):
-                self._heard[topic] = []
-                message_type = getattr(importlib.import_module(f'{package}.msg'), kind)
-                self.create_subscription(message_type, topic.name, partial(self._hear, topic), _ANY)
+        for name, kinds in self.get_topic_names_and_types():
+            for topic in (Topic(name, kind) for kind in kinds):
+                taken = any(name == other.name for other in self._heard)  # one type a topic
+                if not taken and self._is_input(topic) and self._is_sent(topic):
+                    self._heard[topic] = []
+                    package, _, kind = topic.type.split('/')
+                    message_type = getattr(importlib.import_module(f'{package}.msg'), kind)
+                    self.create_subscription(message_type, name, partial(self._hear, topic), _ANY)
         self._ask_nodes()
+
+    def _is_input(self, topic: Topic) -> bool:
+        """Estimates and lidar scans would only cost the time in which the sensors are heard."""
+        standard = topic.type.partition('/')[0] in _PACKAGES
+        return standard and (topic.name.lstrip('/') in self._named or _may_be_chosen(topic))
 
     def _is_sent(self, topic: Topic) -> bool:
         return any(
@@ -170,7 +168,7 @@ class _TfListener:
     """Only the plain executor passes on a message's running number, so TF has one of its own."""
 
     def __init__(self) -> None:
-        self.transforms, self._count = Transforms(), 0
+        self.transforms, self._count, self._due_s = Transforms(), 0, 0.0
         self._node = Node(f'{_NAME}_tf', start_parameter_services=False)
         numbered = hasattr(Subscription, 'CallbackType')  # not in Humble
         callback = self._moving if numbered else partial(self._moving, info={})
@@ -180,6 +178,9 @@ class _TfListener:
         self._executor.add_node(self._node)
 
     def catch_up(self) -> None:
+        if time.monotonic() < self._due_s:
+            return
+        self._due_s = time.monotonic() + _TF_PERIOD_S
         for _ in range(_MOST_TF_A_TURN):
             before = self._count
             self._executor.spin_once(timeout_sec=0)
@@ -201,6 +202,11 @@ class _TfListener:
 
 def _chosen(counts: dict[Topic, int]) -> dict[str, Topic]:
     return choose_topics(counts, Settings(), [])
+
+
+@cache
+def _may_be_chosen(topic: Topic) -> bool:
+    return bool(_chosen({topic: 1}))
 
 
 def _name(endpoint: Any) -> str:

@@ -124,6 +124,14 @@ def test_a_sensor_that_tf_leaves_out(bag):
     the_trouble(of_path(bag(imus(), fixes(frame='antenna'), mountings())), 'base_link to antenna')
 
 
+def test_the_learnt_frames_of_ins_are_no_fault(bag):
+    learnt = [
+        ('/tf_static', static(transform('base_link', 'gps_estimated', (k, 0, 0))), START + k)
+        for k in range(3)
+    ]
+    assert not troubles(of_path(bag(imus(), fixes(), learnt)))
+
+
 def test_frames_with_a_prefix(bag):
     path = bag(imus(), mountings('r1/base_link'), moving('r1/odom', 'r1/base_link', 0))
     found = cures(of_path(path))

@@ -197,7 +197,6 @@ def test_the_unit_of_the_field_is_named_and_does_no_harm(factor, unit):
     ('spoil', 'words'),
     [
         (lambda mag: mag.update(mx=mag['mx'] + 2e-5), 'hard iron'),
-        (lambda mag: scaled(mag, 'mx my mz', -1), 'dips by'),
         (lambda mag: scaled(mag, FIELD, 1 + 0.5 * (mag['t'] % 30 < 10)), 'disturbed'),
         (lambda mag: scaled(mag, FIELD, 0), 'not being read'),
     ],
@@ -206,6 +205,13 @@ def test_a_fault_of_the_magnetometer(spoil, words):
     tables = healthy('drone')
     spoil(tables['mag'])
     the_trouble(of_tables(tables), words)
+
+
+def test_a_mirrored_field_dips_the_wrong_way():
+    pytest.importorskip('pygeomag')
+    tables = healthy('drone')
+    scaled(tables['mag'], FIELD, -1)
+    the_trouble(of_tables(tables), 'dips by')
 
 
 def test_tilting_tells_the_axes_of_the_magnetometer():
