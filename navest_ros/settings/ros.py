@@ -19,6 +19,9 @@ class RosSettings:
     tf_rate: float = setting(
         50.0, 'Most transforms a second, by their stamps.', unit='Hz', low=0.1, high=1e4
     )
+    absolute_from_ll: bool = setting(
+        False, 'In a namespace, also serve /fromLL, which is the name that Nav2 calls.'
+    )
     diagnostics_rate: float = setting(
         1.0, 'Messages a second on /diagnostics.', unit='Hz', low=0.2, high=20
     )
@@ -35,6 +38,8 @@ class RosSettings:
 @dataclass(frozen=True)
 class PlaybackSettings:
     scenario: str = setting('tunnel', 'What the simulator node plays.')
+    robots: int = setting(5, 'How many there are, in the scenario of a team.', low=2, high=200)
+    inertial: bool = setting(False, 'There, every robot has an IMU, and none odometry.')
     rate: float = setting(1.0, 'Speed of playback: 2 is twice real time.', low=0.001, high=1000)
     loop: bool = setting(False, 'At the end, start again.')
     paused: bool = setting(False, 'Hold the clock, and publish nothing else.')

@@ -94,7 +94,8 @@ class Edges:
 
     def _listen_if_needed(self) -> None:
         """Listening means hearing oneself too, which is wasted where nobody else speaks."""
-        if not self._listening and self._node.count_publishers('/tf') > 1:
+        # Unlike count_publishers, this call follows a remapping of /tf.
+        if not self._listening and len(self._node.get_publishers_info_by_topic('/tf')) > 1:
             self._listening = True
             tf.listen(self._node, self._hear)
 

@@ -1,0 +1,64 @@
+"""fromLL, toLL and datum, with robot_localization's own service types."""
+
+import math
+
+import pytest
+
+pytest.importorskip('robot_localization.srv', reason='robot_localization is not installed')
+
+import pymap3d
+from drivers import xyz
+from robot_localization import srv
+
+ORIGIN = -33.9, 151.2, 40.0
+PLACE = -33.89, 151.23, 55.0
+
+
+def with_place(request, point, place):
+    point.latitude, point.longitude, point.altitude = place
+    return request
+
+
+def from_ll(ros, name, place):
+    request = srv.FromLL.Request()
+    return xyz(ros.call(name, srv.FromLL, with_place(request, request.ll_point, place)).map_point)
+
+
+def set_datum(ros, place, qz=0.0):
+    request = srv.SetDatum.Request()
+    request.geo_pose.orientation.z = qz
+    ros.call('datum', srv.SetDatum, with_place(request, request.geo_pose.position, place))
+
+
+def test_there_is_no_answer_before_an_origin_and_the_right_one_after(ros):
+    ros.run('ins')
+    client = ros.node.create_client(srv.FromLL, '/fromLL')
+    ros.hear('ins', 'fromLL is wanted', 'no origin')
+    set_datum(ros, (95.0, 0.0, 0.0))
+    ros.hear('ins', 'datum was refused', 'latitude')
+    assert not client.service_is_ready()
+
+    set_datum(ros, ORIGIN, qz=0.7)
+    ros.hear('ins', 'orientation of the datum was ignored')
+    point_m = from_ll(ros, '/fromLL', PLACE)
+    assert point_m == pytest.approx(pymap3d.geodetic2enu(*PLACE, *ORIGIN), abs=1e-4)
+    request = srv.ToLL.Request()
+    request.map_point.x, request.map_point.y, request.map_point.z = point_m.tolist()
+    place = ros.call('toLL', srv.ToLL, request).ll_point
+    assert (place.latitude, place.longitude, place.altitude) == pytest.approx(PLACE, abs=1e-6)
+
+    assert from_ll(ros, 'fromLL', (*ORIGIN[:2], math.nan)) == pytest.approx([0, 0, 0], abs=1e-6)
+    assert all(map(math.isnan, from_ll(ros, 'fromLL', (151.23, -33.89, 0.0))))
+    ros.hear('ins', 'fromLL replied NaN', 'degrees')
+
+
+def test_in_a_namespace_it_tells_how_to_serve_nav2(ros):
+    options = {'ros_args': ('-r', '__ns:=/rover'), 'origin': ORIGIN}
+    process = ros.run('ins', **options)
+    ros.node.create_client(srv.FromLL, '/fromLL')
+    ros.hear('ins', 'waits for /fromLL', '/rover/fromLL', 'ros.absolute_from_ll')
+    process.stop()
+
+    ros.run('ins', ros__absolute_from_ll=True, **options)
+    for name in '/fromLL', '/rover/fromLL':
+        assert from_ll(ros, name, PLACE)[0] == pytest.approx(2775, abs=1)
