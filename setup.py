@@ -7,6 +7,7 @@ from setuptools import find_packages, setup
 
 NAME = 'navest_ros'
 HERE = Path(__file__).parent
+SHARED = 'launch', 'config', 'rviz', 'worlds', 'worlds/rover', 'worlds/site'
 
 
 def files_in(folder):
@@ -24,7 +25,7 @@ setup(
     data_files=[
         ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
         (f'share/{NAME}', ['package.xml']),
-        *((f'share/{NAME}/{folder}', files_in(folder)) for folder in ('launch', 'config', 'rviz')),
+        *((f'share/{NAME}/{folder}', files_in(folder)) for folder in SHARED),
         # Where `ros2 run` looks. As console scripts, names such as `wifi` would land on PATH.
         (f'lib/{NAME}', files_in('scripts')),
     ],

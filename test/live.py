@@ -12,6 +12,7 @@ Test modules call `pytest.importorskip('rclpy')` before they import this one or 
 """
 
 import fcntl
+import importlib
 import json
 import os
 import signal
@@ -42,6 +43,12 @@ def parameter_arguments(parameters):
     """`imu__grade` stands for `imu.grade`."""
     pairs = (f'{key.replace("__", ".")}:={json.dumps(value)}' for key, value in parameters.items())
     return [word for pair in pairs for word in ('-p', pair)]
+
+
+def message_type(name):
+    """The class of a name such as sensor_msgs/msg/Imu."""
+    module, _, kind = name.rpartition('/')
+    return getattr(importlib.import_module(module.replace('/', '.')), kind)
 
 
 def stamp_s(message):

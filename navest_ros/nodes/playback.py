@@ -4,11 +4,13 @@ import heapq
 import math
 import time
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.exceptions import InvalidNamespaceException
+from rclpy.node import NodeNameNonExistentError
 from rclpy.publisher import Publisher
 from rclpy.validate_namespace import validate_namespace
 from rosgraph_msgs.msg import Clock
@@ -30,6 +32,7 @@ _CHUNK_ROWS = 2000
 _MATCHING_S = 1.5  # from the latest subscriber until the others have surely been found too
 _LATEST_STAMP = 2**31
 _MOST_NAMED = 12
+_COMPILING = 'ins', 'ahrs', 'team_fusion'
 _LATCHED = 'anchors', 'tags'
 # By the setting that names a frame of a robot: a table whose messages are in it.
 _FRAME_OF = {
@@ -88,7 +91,7 @@ class PlaybackNode(BaseNode):
                 f'{_LATEST_STAMP}. Shift t, or set input.time_unit.'
             )
         self._clock_topic = self.publisher('/clock', Clock)
-        self._start_s = math.inf if self.settings.playback.wait else time.monotonic()
+        self._waiting, self._start_s = self.settings.playback.wait, math.inf
         self._ticked_s = time.monotonic()
         self._subscribers = 0
         self.hold_at_t = math.inf  # a reader that must miss nothing moves this ahead of itself
@@ -110,7 +113,7 @@ class PlaybackNode(BaseNode):
         elif self.settings.playback.paused:
             name = self.get_fully_qualified_name()
             state = f'Paused. To go on: ros2 param set {name} playback.paused false'
-        elif self._start_s == math.inf:
+        elif self._waiting:
             topics = ', '.join(publisher.topic_name for publisher in self._sensors[:_MOST_NAMED])
             state = f'Waiting for a subscriber of one of {topics}; playback.wait=false skips this.'
         else:
@@ -118,7 +121,7 @@ class PlaybackNode(BaseNode):
         return state, [], {'progress': f'{self.progress:.3f}'}
 
     def _add(self, robot: str, tables: Mapping[str, Table], settings: Settings) -> None:
-        prefix, frames = f'{robot}/' if robot else '', _with_prefix(self.settings, robot)
+        prefix, frames = f'{robot}/' if robot else '', frames_of(self.settings, robot)
         playable = _playable(tables, settings)
         for name, table in playable.items():
             topic, message_type = prefix + CHANNELS[name].topic, CHANNELS[name].message_type
@@ -137,14 +140,29 @@ class PlaybackNode(BaseNode):
     def _play(self) -> None:
         now_s, playback = time.monotonic(), self.settings.playback
         elapsed_s, self._ticked_s = now_s - self._ticked_s, now_s
-        if now_s < self._start_s and playback.wait:
-            subscribers = sum(publisher.get_subscription_count() for publisher in self._sensors)
-            if subscribers > self._subscribers:
-                self._subscribers, self._start_s = subscribers, now_s + _MATCHING_S
-        if now_s < self._start_s or playback.paused:
+        if self._waiting:
+            self._wait(now_s)
+        if self._waiting or playback.paused:
             self._clock_topic.publish(Clock(clock=to_stamp(self._t)))
         else:
             self._play_until(max(min(self._t + elapsed_s * playback.rate, self.hold_at_t), self._t))
+
+    def _wait(self, now_s: float) -> None:
+        subscribers = sum(publisher.get_subscription_count() for publisher in self._sensors)
+        due = now_s >= self._start_s
+        if subscribers > self._subscribers or (due and self._filter_is_loading()):
+            self._subscribers, self._start_s = subscribers, now_s + _MATCHING_S
+        self._waiting = now_s < self._start_s
+
+    def _filter_is_loading(self) -> bool:
+        """Its node is there from the start, and subscribes once its kernels are compiled."""
+        for node in self.get_node_names_and_namespaces():
+            with suppress(NodeNameNonExistentError):  # it has just ended
+                if node[0] in _COMPILING:
+                    topics = dict(self.get_subscriber_names_and_types_by_node(*node))
+                    if not topics.keys() - {'/clock'}:
+                        return True
+        return False
 
     def _play_until(self, t: float) -> None:
         due: list[tuple[_Stream, Row]] = []
@@ -186,7 +204,8 @@ def mountings(
     ]
 
 
-def _with_prefix(settings: Settings, robot: str) -> Settings:
+def frames_of(settings: Settings, robot: str) -> Settings:
+    """With the name of the robot before each of its frames."""
     if not robot:
         return settings
     try:

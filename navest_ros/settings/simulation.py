@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from navest_ros.errors import NavestError
 from navest_ros.settings.navigator import Triple
 from navest_ros.settings.schema import setting
+
+_FOLLOWING = 'uwb', 'wifi', 'satellites'
 
 
 @dataclass(frozen=True)
@@ -56,3 +59,29 @@ class SimulationSettings:
         low=-500,
         high=500,
     )
+    follow: str = setting(
+        '',
+        'Any of uwb, wifi and satellites: the simulator node then plays no scenario, and makes '
+        'these from the poses on its topic truth.',
+    )
+    names: str = setting('', 'With follow: the robots of a team, each with a topic NAME/truth.')
+    roof: tuple[float, float, float, float] | None = setting(
+        None,
+        'With follow: x and y of two opposite corners of a building. No satellite is seen inside '
+        'it, and WiFi is weaker outside. Unset: none.',
+        unit='m',
+        size=4,
+        low=-1e6,
+        high=1e6,
+    )
+
+    @property
+    def followed(self) -> list[str]:
+        return list(dict.fromkeys(self.follow.replace(',', ' ').split()))
+
+    def __post_init__(self) -> None:
+        if not set(self.followed) <= set(_FOLLOWING):
+            raise NavestError(
+                f'setting simulation.follow cannot be {self.follow!r}: give any of '
+                f'{", ".join(_FOLLOWING)}.'
+            )

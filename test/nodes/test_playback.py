@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip('rclpy')
 
+import rclpy
 from drivers import T0, drive, xyz
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from live import stamp_s
@@ -32,12 +33,16 @@ def test_play_waits_for_a_subscriber_publishes_every_row_and_ends(ros, recording
     folder, tables = recording
     player = ros.navest('play', folder, '--rate', 8, '--ros-args', '-r', 'gps/fix:=fix')
     ros.hear('player', 'Waiting for a subscriber', '/fix')
+    loading = rclpy.create_node('ins', context=ros.node.context)
     clock = ros.listen('/clock', Clock)
     imu, fixes, velocities = (
         ros.listen('imu/data_raw', Imu, connect=False),
         ros.listen('fix', NavSatFix, connect=False),
         ros.listen('gps/vel', TwistWithCovarianceStamped, connect=False),
     )
+    ros.settle()
+    assert not imu
+    loading.destroy_node()
     assert ros.finish(player) == 0
     counts = [len(tables[name]['t']) for name in ('imu', 'fix', 'fix')]
     ros.wait(lambda: [len(imu), len(fixes), len(velocities)] == counts, 'every row')
