@@ -3,6 +3,8 @@ PYTHON ?= python3
 # The ROS wheels must never meet a sourced ROS 2, so each gets a folder of its own.
 VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
+# Those of a sourced ROS 2 are written for its own, older pytest.
+NO_PLUGINS := -p no:launch_testing -p no:launch_ros -p no:launch_pytest
 
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
@@ -14,7 +16,7 @@ demo:
 	@$(BIN)/python -m navest_ros demo --out build/demo
 
 test: lint
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(NO_PLUGINS) $(PYTEST_ARGS)
 
 lint: environment
 	$(BIN)/ruff check

@@ -10,6 +10,7 @@ Importing this skips the test module where launch_ros is absent.
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -18,21 +19,17 @@ from pathlib import Path
 
 import pytest
 
+pytest.importorskip('launch_ros', reason='launch_ros is not among the ROS 2 wheels')
+
+_ROS2 = shutil.which('ros2')
 ROOT = Path(__file__).resolve().parents[1]
 _NOT_SOURCE = shutil.ignore_patterns('.*', '__pycache__', '*.egg-info', 'build', 'install', 'log')
-
-
-def lacking(reason):
-    """Skip; or fail, where NAVEST_TEST_FULL_ROS says that nothing should be lacking."""
-    if os.environ.get('NAVEST_TEST_FULL_ROS'):
-        pytest.fail(f'NAVEST_TEST_FULL_ROS is set, but {reason}')
-    pytest.skip(reason, allow_module_level=True)
-
-
-try:
-    import launch_ros  # noqa: F401
-except ImportError:
-    lacking('launch_ros is not among the ROS 2 wheels')
+# It tells how it was called, and then waits for Ctrl-C.
+_STAND_IN = """#!/bin/sh
+trap 'exit 0' INT
+echo "stand-in ${0##*/}: $* (resources: $GZ_SIM_RESOURCE_PATH)"
+while sleep 0.1; do :; done
+"""
 
 
 @cache
@@ -52,7 +49,7 @@ def built(tmp_path_factory, monkeypatch):
     """The install prefix of a fresh build, sourced for this test."""
     for program in 'ros2', 'colcon':
         if not shutil.which(program):
-            lacking(f'there is no {program} command')
+            pytest.skip(f'there is no {program} command')
     workspace = tmp_path_factory.getbasetemp() / 'workspace'
     for name, value in _build(workspace).items():
         monkeypatch.setenv(name, value)
@@ -60,5 +57,28 @@ def built(tmp_path_factory, monkeypatch):
     return workspace / 'install/navest_ros'
 
 
+@pytest.fixture
+def stand_ins(built, tmp_path, monkeypatch):
+    """In place of the programs that need a screen or a large install, which are only started."""
+    prefix = tmp_path / 'stand_ins'
+    index = prefix / 'share/ament_index/resource_index/packages'
+    index.mkdir(parents=True)
+    for package in 'rviz2', 'ros_gz_bridge', 'ros2bag':
+        (index / package).touch()
+        (prefix / 'share' / package).mkdir()
+    for program in 'lib/rviz2/rviz2', 'lib/ros_gz_bridge/parameter_bridge', 'bin/gz', 'bin/ros2':
+        (prefix / program).parent.mkdir(parents=True, exist_ok=True)
+        (prefix / program).write_text(_STAND_IN)
+        (prefix / program).chmod(0o755)
+    monkeypatch.setenv('AMENT_PREFIX_PATH', str(prefix), prepend=os.pathsep)
+    monkeypatch.setenv('PATH', str(prefix / 'bin'), prepend=os.pathsep)
+
+
+def called(ros, process, program):
+    """Wait until that stand-in has started, and return its arguments as text."""
+    pattern = re.compile(f'stand-in {program}: (.*)\n')
+    return ros.wait(lambda: pattern.search(process.output), f'{program} to start')[1]
+
+
 def launch(ros, name, *arguments):
-    return ros.start('ros2', 'launch', 'navest_ros', f'{name}.launch.py', *arguments)
+    return ros.start(_ROS2, 'launch', 'navest_ros', f'{name}.launch.py', *arguments)

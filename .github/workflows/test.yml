@@ -18,3 +18,29 @@ jobs:
         with:
           python-version: '3.11'
       - run: make test
+
+  jazzy:
+    name: ROS 2 Jazzy from apt
+    runs-on: ubuntu-24.04
+    container: ros:jazzy
+    timeout-minutes: 45
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - name: Install what package.xml lists, and what the optional parts need
+        run: |
+          apt-get update
+          rosdep update --rosdistro jazzy
+          rosdep install --from-paths . --ignore-src --rosdistro jazzy -y
+          apt-get install -y --no-install-recommends python3-venv ros-jazzy-sensor-msgs-py \
+            ros-jazzy-robot-localization ros-jazzy-sdformat-vendor ros-jazzy-gz-tools-vendor
+      - name: Run the tests that the wheels cannot
+        run: |
+          source /opt/ros/jazzy/setup.bash
+          make environment
+          PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv-jazzy/bin/python -m pytest --junitxml=build/ros.xml \
+            test/nodes/test_{launch,map_services,sensor_msgs_py,gazebo,playback}.py test/test_worlds.py
+      - name: Fail if any of them was skipped
+        run: grep --quiet ' skipped="0"' build/ros.xml

@@ -3,6 +3,7 @@
 Each file has a function `start(job)`, which gives its actions, and returns `describe(start, ...)`.
 """
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,10 +11,12 @@ from typing import Any, NamedTuple
 from ament_index_python import PackageNotFoundError, get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.launch_description import LaunchDescription
+from launch.logging import launch_config
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from navest_ros.errors import NavestError
+from navest_ros.settings import Settings, load_settings
 
 _PACKAGE = 'navest_ros'
 # By argument: the topic that it remaps, and what comes on it.
@@ -48,9 +51,11 @@ class Wiring(NamedTuple):
     topics: dict[str, str]
 
 
-# For a node behind imu_calibration, whose topics are corrected and in SI units already.
+_SI = {'input.accel_unit': 'm/s2', 'input.gyro_unit': 'rad/s'}
+# For nodes behind another of ours, which has converted or corrected their topics already.
+PLAYED = _SI | {'input.heading_convention': 'yaw', 'input.heading_offset_deg': 0.0}
 CALIBRATED = Wiring(
-    {'imu.calibration_file': '', 'input.accel_unit': 'm/s2', 'input.gyro_unit': 'rad/s'},
+    _SI | {'imu.calibration_file': ''},
     {'imu/data_raw': 'imu/calibrated', 'imu/mag': 'imu/mag_calibrated'},
 )
 
@@ -90,10 +95,12 @@ class Job:
         """Of the job, or of one robot in it."""
         return '/'.join(filter(None, (self['namespace'].strip('/'), robot)))
 
-    def remappings(self) -> dict[str, str]:
-        given = self._arguments
-        topics = {topic: given[name] for name, (topic, _) in _TOPICS.items() if name in given}
-        return {old: new for old, new in topics.items() if new != old} | self.tf
+    def settings(self) -> Settings:
+        return load_settings(Path(self.params_file))
+
+    def scratch(self, name: str) -> Path:
+        """For a file that the launch makes itself: beside its log."""
+        return Path(launch_config.log_dir, name)
 
     def node(
         self,
@@ -107,6 +114,22 @@ class Job:
 
         As a `robot` of a team it is in that namespace, with that prefix to its frames.
         """
+        return self._node(settings, remappings, robot, package=_PACKAGE, executable=executable)
+
+    def player(self, recording: str, settings: Mapping[str, Any]) -> Node:
+        """`navest play`."""
+        command = ['-m', _PACKAGE, 'play', recording]
+        return self._node(
+            settings, None, '', executable=sys.executable, arguments=command, exec_name='player'
+        )
+
+    def _node(
+        self,
+        settings: Mapping[str, Any] | None,
+        remappings: Mapping[str, str] | None,
+        robot: str,
+        **program: Any,
+    ) -> Node:
         given = self._arguments
         values = {key: given[name] for name, (key, _) in _SETTINGS.items() if given.get(name)}
         if robot:
@@ -116,12 +139,13 @@ class Job:
             key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
             for key, value in {**values, **(settings or {})}.items()
         }
+        topics = {topic: given[name] for name, (topic, _) in _TOPICS.items() if name in given}
+        topics |= {**self.tf, **(remappings or {})}
         return Node(
-            package=_PACKAGE,
-            executable=executable,
+            **program,
             namespace=self.namespace(robot),
             parameters=[self.params_file, self.clock | typed],
-            remappings=list({**self.remappings(), **(remappings or {})}.items()),
+            remappings=[(old, new) for old, new in topics.items() if new != old],
             output='screen',
         )
 
@@ -134,6 +158,7 @@ class Job:
             arguments=['-d', shipped('rviz', f'{view}.rviz')],
             parameters=[self.clock],
             remappings=list(self.tf.items()),
+            output='screen',
         )
 
 

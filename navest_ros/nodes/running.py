@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import rclpy
+import yaml
 from rclpy.executors import Executor, ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -16,6 +17,11 @@ from navest_ros.nodes import NODES
 from navest_ros.settings import Settings
 
 _WAKE_S = 0.1
+
+# launch_ros tags the lists in the parameter files that it writes, and the nodes read those files.
+yaml.SafeLoader.add_constructor(
+    'tag:yaml.org,2002:python/tuple', yaml.SafeLoader.construct_sequence
+)
 
 
 def run(names: Sequence[str], settings: Settings, ros_arguments: Sequence[str]) -> None:
