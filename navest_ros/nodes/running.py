@@ -20,7 +20,7 @@ _WAKE_S = 0.1
 
 # launch_ros tags the lists in the parameter files that it writes, and the nodes read those files.
 yaml.SafeLoader.add_constructor(
-    'tag:yaml.org,2002:python/tuple', yaml.SafeLoader.construct_sequence
+    'tag:yaml.org,2002:python/tuple', lambda loader, node: loader.construct_sequence(node)
 )
 
 

@@ -1,4 +1,4 @@
-"""Tables go both ways between our messages and ROS's own reader and writer of point point_cloud2."""
+"""Tables go both ways between our messages and ROS's own reader and writer of point clouds."""
 
 import numpy as np
 import pytest
