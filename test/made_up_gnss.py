@@ -127,6 +127,15 @@ class Station:
             yield payload
 
 
+def ubx_frame(kind, payload):
+    body = kind + struct.pack('<H', len(payload)) + payload
+    a = b = 0
+    for byte in body:
+        a = (a + byte) % 256
+        b = (b + a) % 256
+    return b'\xb5\x62' + body + bytes([a, b])
+
+
 def _labelled(content, label):
     return f'{content:60}{label}'
 

@@ -1,13 +1,13 @@
 """What the tests of raw GNSS share: public recordings, RTKLIB as a second opinion, UBX frames."""
 
 import shutil
-import struct
 import subprocess
-from functools import cache
+from functools import cache, reduce
 from itertools import groupby
 
 import numpy as np
 import pytest
+from made_up_gnss import ubx_frame as frame
 from public_data import data
 
 from navest_ros.gnss import single_point
@@ -88,13 +88,9 @@ def assert_same_table(table, expected, atol=1e-6):
         np.testing.assert_allclose(table[name], expected[name], rtol=0, atol=atol, err_msg=name)
 
 
-def frame(kind, payload):
-    body = kind + struct.pack('<H', len(payload)) + payload
-    a = b = 0
-    for byte in body:
-        a = (a + byte) % 256
-        b = (b + a) % 256
-    return b'\xb5\x62' + body + bytes([a, b])
+def sentences(*bodies):
+    lines = (f'${b}*{reduce(lambda a, c: a ^ c, b.encode()):02X}\r\n' for b in bodies)
+    return ''.join(lines).encode()
 
 
 @cache

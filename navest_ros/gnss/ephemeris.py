@@ -1,7 +1,9 @@
 """What satellites broadcast about themselves, and which of it holds at a given time."""
 
 import math
+import operator
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from navest_ros.gnss.systems import BANDS, GALILEO, L1_HZ, QZSS, SYSTEMS
 ALWAYS = -math.inf
 NONE, STALE = -1, -2  # in place of the index of an ephemeris
 _KLOBUCHAR_LASTS_S = 7200.0
+_MOST_PAIRS = 1 << 20  # of a row and an ephemeris, weighed at once
 
 
 class Kepler(NamedTuple):
@@ -52,6 +55,15 @@ class StateVector(NamedTuple):
     az: float
 
 
+_MOST_KEPLER = Kepler(
+    **dict.fromkeys(('m0', 'omega0', 'i0', 'omega'), 1e6),  # simulators do not wrap them
+    **dict.fromkeys(('delta_n', 'omega_dot', 'i_dot', 'n_dot'), 1e-5),
+    **dict.fromkeys(('cuc', 'cus', 'cic', 'cis'), 1e-2),
+    crs=1e5, crc=1e5, e=0.3, sqrt_a=7e3, toe_of_week=2e6, a_dot=10.0,
+)  # fmt: skip
+_MOST_STATE = StateVector(*[3e7] * 3, *[8.1e3] * 3, *[1e-3] * 3)
+
+
 @dataclass(frozen=True)
 class Ephemeris:
     sat: int
@@ -69,12 +81,19 @@ class Ephemeris:
 
     @property
     def plausible(self) -> bool:
-        numbers = (self.toe_s, *self.clock, *self.orbit, *self.delays_s)
+        """Whether a message could have held it."""
         if isinstance(self.orbit, Kepler):
-            in_orbit = 4e3 < self.orbit.sqrt_a < 7e3 and 0 <= self.orbit.e < 0.3
+            in_orbit = self.orbit.sqrt_a > 4e3 and self.orbit.e >= 0
+            in_orbit &= _within(self.orbit, _MOST_KEPLER)
         else:
             in_orbit = 2e7 < math.hypot(*self.orbit[:3]) < 3e7 and -7 <= self.channel <= 13
-        return in_orbit and abs(self.clock[0]) < 0.1 and all(abs(n) < 1e11 for n in numbers)
+            in_orbit &= _within(self.orbit, _MOST_STATE)
+        rest = *self.clock, self.toe_s, self.accuracy_m, *self.delays_s
+        return in_orbit and _within(rest, (0.1, 1e-6, 1e-12, 1e11, 1e6, *[1e-5] * BANDS))
+
+
+def _within(numbers: Iterable[float], limits: Iterable[float]) -> bool:
+    return all(map(operator.lt, map(abs, numbers), limits))
 
 
 def is_gps_healthy(sat: int, health: int) -> bool:
@@ -117,16 +136,16 @@ class Broadcast:
 
     def add(self, ephemeris: Ephemeris) -> None:
         known = self.ephemerides[ephemeris.sat]
-        alike = [e for e in known if e.second_choice == ephemeris.second_choice]
-        if ephemeris.plausible and ephemeris not in alike[-1:]:
+        alike = (e for e in reversed(known) if e.second_choice == ephemeris.second_choice)
+        if ephemeris.plausible and ephemeris != next(alike, None):
             known.append(ephemeris)
 
     def add_klobuchar(self, from_s: float, terms: tuple[float, ...]) -> None:
-        sound = len(terms) == 8 and any(terms[:4]) and all(abs(a) < 1e-5 for a in terms[:4])
+        sound = len(terms) == 8 and any(terms[:4]) and _within(terms, [1e-5] * 4 + [1e8] * 4)
         repeated = self.klobuchar and self.klobuchar[-1][1] == terms
         # Satellites get new terms one by one, so for a day they disagree.
         soon = any(abs(from_s - other_s) < _KLOBUCHAR_LASTS_S for other_s, _ in self.klobuchar)
-        if sound and all(map(math.isfinite, terms)) and not (repeated or soon):
+        if sound and not (repeated or soon):
             self.klobuchar = sorted([*self.klobuchar, (from_s, terms)])
 
     def forget_before(self, gps_s: float) -> None:
@@ -145,18 +164,24 @@ class Broadcast:
         for number in np.unique(sat).tolist():
             if not (known := self.ephemerides.get(number)):
                 continue
-            rows = np.flatnonzero(sat == number)
-            toe_s, received_s, second = np.array(
-                [(e.toe_s, e.received_s, e.second_choice) for e in known]
-            ).T
-            age_s = gps_s[rows, None] - toe_s
-            cost = np.abs(age_s)
-            if number // 100 == GALILEO:  # fitted to the hours after their reference time only
-                cost += 1e4 * (age_s < 0)
-            cost = np.where(received_s > ALWAYS, -received_s, cost) + 1e11 * second
-            at_hand = received_s <= gps_s[rows, None]
-            valid = at_hand & (np.abs(age_s) <= SYSTEMS[number // 100].longest_age_s)
-            best = len(chosen) + np.argmin(np.where(valid, cost, np.inf), axis=1)
-            index[rows] = np.where(valid.any(1), best, np.where(at_hand.any(1), STALE, NONE))
+            own = np.flatnonzero(sat == number)
+            facts = np.array([(e.toe_s, e.received_s, e.second_choice) for e in known])
+            for rows in np.array_split(own, 1 + len(own) * len(known) // _MOST_PAIRS):
+                best = _best(number // 100, facts, gps_s[rows, None])
+                index[rows] = np.where(best < 0, best, len(chosen) + best)
             chosen += known
         return chosen, index
+
+
+def _best(system: int, facts: Array, gps_s: Array) -> Array:
+    """Among one satellite's ephemerides, for a column of times."""
+    toe_s, received_s, second = facts.T
+    age_s = gps_s - toe_s
+    cost = np.abs(age_s)
+    if system == GALILEO:  # fitted to the hours after their reference time only
+        cost += 1e4 * (age_s < 0)
+    cost = np.where(received_s > ALWAYS, -received_s, cost) + 1e11 * second
+    at_hand = received_s <= gps_s
+    valid = at_hand & (np.abs(age_s) <= SYSTEMS[system].longest_age_s)
+    best = np.argmin(np.where(valid, cost, np.inf), axis=1)
+    return np.where(valid.any(1), best, np.where(at_hand.any(1), STALE, NONE))

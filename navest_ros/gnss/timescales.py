@@ -9,6 +9,8 @@ from navest_ros.arrays import Array
 
 DAY_S, WEEK_S = 86400.0, 604800.0
 GPS_START_S = float(timegm((1980, 1, 6, 0, 0, 0)))
+_ROLLOVER_S = 1024 * WEEK_S  # the legacy message counts weeks in ten bits
+_SAME_SEASON_S = 40 * DAY_S
 BEIDOU_LAG_S = 14.0  # BeiDou time is this far behind GPS time
 
 # The months that began after a leap second (IERS Bulletin C).
@@ -36,6 +38,14 @@ def gps_from_utc(utc_s: ArrayLike) -> Array:
 
 def gps_from_week(week: int, of_week_s: float) -> float:
     return GPS_START_S + week * WEEK_S + of_week_s
+
+
+def lost_to_rollover_s(t: ArrayLike, near_t: float) -> Array:
+    """What to add to times that lie a multiple of 1024 weeks before `near_t`, as those of an old
+    receiver do; zero for any others."""
+    behind_s = np.subtract(near_t, t)
+    lost_s = _ROLLOVER_S * np.round(behind_s / _ROLLOVER_S)
+    return np.where((lost_s > 0) & (np.abs(behind_s - lost_s) < _SAME_SEASON_S), lost_s, 0.0)
 
 
 def nearest_with(of_week_s: float, near_s: float) -> float:

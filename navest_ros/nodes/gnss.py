@@ -7,6 +7,9 @@ from collections import Counter
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from navest_ros.gnss import predicted_ranges
 from navest_ros.gnss.converter import NO_EPHEMERIS, STALE_EPHEMERIS, Converter
 from navest_ros.gnss.ephemeris import Broadcast
 from navest_ros.navigation.results import Finding
@@ -33,6 +36,7 @@ _LATEST_STAMP = 2**31
 class GnssNode(BaseNode):
     def __init__(self, settings: Settings) -> None:
         super().__init__('gnss', settings)
+        predicted_ranges(np.ones((1, 3)), np.zeros(3))  # so that no epoch waits for its compilation
         broadcast = Broadcast()
         self._receiver = Receiver(broadcast, self.settings.epoch or time.time())
         self._converter = Converter(self.settings, broadcast)

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from public_data import data
 from raw_gnss import (
     GEONET,
     NAGOYA,
+    WALK,
     assert_same_table,
     broadcast_of,
     epochs,
@@ -70,6 +72,34 @@ def test_each_system_agrees_with_rnx2rtkp_to_decimetres(files, systems, mask, tm
     assert {name[0] for name in table['sat']} == set(systems)
     assert len(ours_m) == len(theirs_m) >= 11
     assert np.sqrt(np.mean(np.sum((ours_m - theirs_m) ** 2, axis=1))) < 0.35
+
+
+def test_galileo_agrees_with_rnx2rtkp_once_that_sees_no_fnav(tmp_path):
+    """rnx2rtkp takes the group delay from a satellite's first record. F/NAV has none for E5b."""
+    head, *records = re.split(rb'(?m)^(?=[A-Z]\d\d )', data(WALK[1]).read_bytes())
+    inav = head + b''.join(record for record in records if b' .258000000000D+03' not in record)
+    (tmp_path / 'inav.nav').write_bytes(inav)
+    (tmp_path / 'options').write_text(
+        'pos1-posmode=single\npos1-elmask=15\npos1-ionoopt=brdc\npos1-tropopt=saas\n'
+        'pos1-navsys=8\nout-solformat=xyz\nout-timeform=tow\n'
+    )
+    table = convert(WALK, start_of(WALK, 0.1), systems='E', dual_frequency=False)
+    ours_m = single_point([s for s in next(epochs(table)) if s.name != 'E08']).ecef_m  # F/NAV only
+    here, apart_m = pymap3d.ecef2geodetic(*ours_m), []
+    for navigation in data(WALK[1]), tmp_path / 'inav.nav':
+        options = (
+            '-k',
+            tmp_path / 'options',
+            '-te',
+            '2025/08/28',
+            '17:30:40',
+            '-o',
+            tmp_path / 'pos',
+        )
+        rtklib('rnx2rtkp', *options, data(WALK[0]), navigation)
+        theirs_m = np.loadtxt(tmp_path / 'pos', comments='%', ndmin=2)[0, 2:5]
+        apart_m.append(np.hypot(*pymap3d.ecef2enu(*theirs_m, *here)[:2]))
+    assert apart_m[0] > 2 > 0.6 > apart_m[1]
 
 
 def test_a_quiet_ionosphere_and_old_satellites():

@@ -65,5 +65,6 @@ def ubx_message(message: Any) -> tuple[bytes, bytes]:
         return SFRBX, struct.pack(f'<5B3x{len(words)}I', *head, *words)
     signals = (message.meas if hasattr(message, 'meas') else message.rawx_data)[:255]
     status = getattr(message.rec_stat, 'leap_sec', message.rec_stat)
-    start = RAWX_HEAD.pack(message.rcv_tow, message.week, message.leap_s, len(signals), status)
+    time = message.rcv_tow, message.week, message.leap_s
+    start = RAWX_HEAD.pack(*time, len(signals), status, message.version)
     return RAWX, start + b''.join(map(_signal, signals))

@@ -2,8 +2,9 @@
 
 import re
 from functools import reduce
-from itertools import accumulate
 from operator import xor
+
+import numpy as np
 
 _SYNC = b'\xb5\x62'
 _LONGEST_PAYLOAD = 8192  # RXM-RAWX with 255 signals
@@ -12,9 +13,18 @@ _START = re.compile(rb'\xb5\x62|\$([A-Z]{5},[ -#%-)+-~]{0,190})\*([0-9A-Fa-f]{2}
 NMEA = b''  # as the kind of a message; that of a UBX frame is its class and id
 
 
-def checksum(body: bytes) -> bytes:
-    """Of a UBX frame's class, id, length and payload."""
-    return bytes([sum(body) & 255, sum(accumulate(body)) & 255])
+class _Checksums:
+    """From running sums, so that a flood of false starts does not cost a frame's length each."""
+
+    def __init__(self, data: bytes) -> None:
+        first = np.frombuffer(b'\0' + data, np.uint8).cumsum(dtype=np.uint8)
+        self._first, self._second = first.tobytes(), first.cumsum(dtype=np.uint8).tobytes()
+
+    def of(self, start: int, end: int) -> bytes:
+        """Of a UBX frame's class, id, length and payload."""
+        first = self._first[end] - self._first[start]
+        second = self._second[end] - self._second[start] - (end - start) * self._first[start]
+        return bytes([first & 255, second & 255])
 
 
 class Framer:
@@ -26,6 +36,7 @@ class Framer:
     def feed(self, piece: bytes, *, last: bool = False) -> list[tuple[bytes, bytes]]:
         """The kind and payload of each message that `piece` completes."""
         data, at, messages = self._rest + piece, 0, []
+        sums = _Checksums(data)
         while found := _START.search(data, at):
             start, at = found.span()
             if found[0] != _SYNC:
@@ -41,7 +52,7 @@ class Framer:
                     self._rest = data[start:]
                     return messages
                 self.cut_off = True
-            elif size <= _LONGEST_PAYLOAD and checksum(data[at : end - 2]) == data[end - 2 : end]:
+            elif size <= _LONGEST_PAYLOAD and sums.of(at, end - 2) == data[end - 2 : end]:
                 messages.append((data[at : at + 2], data[start + 6 : end - 2]))
                 at = end
             else:  # the length may be what is wrong, so the search goes on inside the frame

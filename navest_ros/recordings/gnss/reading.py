@@ -7,11 +7,11 @@ import numpy as np
 
 from navest_ros.errors import NavestError
 from navest_ros.gnss.converter import Converter
-from navest_ros.gnss.ephemeris import Broadcast
+from navest_ros.gnss.ephemeris import ALWAYS, Broadcast
 from navest_ros.gnss.observations import Observations, joined, taken
 from navest_ros.gnss.shortfalls import SUPPLY_FILE, SUPPLY_STREAM, shortfalls
-from navest_ros.gnss.timescales import GPS_START_S
-from navest_ros.recordings.gnss.fixes import fix_table
+from navest_ros.gnss.timescales import GPS_START_S, lost_to_rollover_s
+from navest_ros.recordings.gnss.fixes import ROLLED_OVER, fix_table
 from navest_ros.recordings.gnss.framing import Framer
 from navest_ros.recordings.gnss.rinex import is_rinex, split_rinex
 from navest_ros.recordings.gnss.rinex_navigation import read_navigation
@@ -139,6 +139,12 @@ class _Files:
 
     def _add_satellites(self, source: str, seen: Observations, supply: str) -> None:
         remarks: list[str] = []
+        # A navigation file is dated by another receiver, which may be the newer one.
+        known = (e for own in self._broadcast.ephemerides.values() for e in own)
+        filed_s = sorted(e.toe_s for e in known if e.received_s == ALWAYS)
+        if filed_s and (lost_s := lost_to_rollover_s(seen.gps_s, filed_s[len(filed_s) // 2])).any():
+            seen = joined([seen._replace(gps_s=seen.gps_s + lost_s)])
+            remarks.append(ROLLED_OVER)
         table = satellites_table(seen, self._broadcast, self._recording.settings, supply, remarks)
         self.note(source, remarks)
         if table:

@@ -1,12 +1,14 @@
 """What RINEX observation and navigation files share: the header and the way to write a time."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from navest_ros.errors import NavestError
 from navest_ros.recordings.gnss.fixes import day_s
 
 _FIRST_LABEL = b'RINEX VERSION / TYPE'
+_LONGEST_LINE = 10_000
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,16 @@ def labelled(lines: list[bytes]) -> list[tuple[str, str]]:
 
 
 def split_rinex(raw: bytes) -> Rinex:
-    raw = raw.removeprefix(b'\xef\xbb\xbf').lstrip(b'\r\n').rstrip(b'\0\x1a')
-    lines = raw.splitlines()
-    end = next((i for i, line in enumerate(lines) if b'END OF HEADER' in line), None)
+    # A power cut leaves zeros, DOS an end mark, and a second conversion to DOS two returns.
+    raw = raw.lstrip(b'\r\n').rstrip(b'\0\x1a').replace(b'\r\r\n', b'\n')
+    lines = (re.sub(rb'\0{16,}', b'\n', raw) if b'\0' in raw else raw).splitlines()
+    if max(map(len, lines), default=0) > _LONGEST_LINE:
+        number = next(i for i, line in enumerate(lines, 1) if len(line) > _LONGEST_LINE)
+        raise NavestError(
+            f'line {number} is over {_LONGEST_LINE} characters long. Restore its line ends.'
+        )
+    ends = (i for i, line in enumerate(lines) if b'END OF HEADER' in line)
+    end = next((i for i in ends if b'COMMENT' not in lines[i][60:]), None)
     if end is None:
         raise NavestError('it is cut off within its header.')
     first = lines[0].decode('latin-1').ljust(80)

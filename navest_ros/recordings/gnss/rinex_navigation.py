@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from navest_ros.errors import NavestError
 from navest_ros.gnss import systems
 from navest_ros.gnss.ephemeris import (
     ALWAYS,
@@ -19,6 +20,7 @@ from navest_ros.gnss.timescales import BEIDOU_LAG_S, gps_from_utc, nearest_with
 from navest_ros.recordings.gnss.rinex import Rinex, calendar_s
 
 _WIDTH = 19
+_MOST_LINES = 5_000_000  # a month of all systems
 _LEGACY_MESSAGES = (b'LNAV', b'INAV', b'FNAV', b'D1', b'D2', b'FDMA')
 _FROM_FNAV, _CLOCK_OF_E5A = 0x002, 0x100  # in Galileo's "data sources"
 
@@ -56,7 +58,8 @@ def _records(rinex: Rinex) -> Iterator[tuple[bytes, list[bytes]]]:
 
 
 def _glonass(sat: int, utc_s: float, n: list[float]) -> Ephemeris:
-    toe_s = float(gps_from_utc(utc_s))
+    # Always a quarter of an hour in UTC, though some programs write it in GPS time.
+    toe_s = float(gps_from_utc(900.0 * round(utc_s / 900)))
     orbit = StateVector(*(1e3 * n[3 + 4 * axis + order] for order in range(3) for axis in range(3)))
     channel = int(n[10]) - 256 * (n[10] > 127)
     return Ephemeris(sat, toe_s, toe_s, (n[0], n[1], 0.0), orbit, n[6] == 0, channel=channel)
@@ -103,6 +106,8 @@ def read_navigation(rinex: Rinex, broadcast: Broadcast, remarks: list[str]) -> N
     """Add what the file holds to `broadcast`."""
     damaged, first_s = 0, math.inf
     klobuchar = []
+    if len(rinex.body) > _MOST_LINES:
+        raise NavestError(f'it has over {_MOST_LINES} lines. Give the navigation of fewer days.')
     for title, record in _records(rinex):
         _, kind, sender, message, *_ = [*title.split(), b'', b'', b'', b'']
         sat = systems.satellite_number(record[0][:3].decode('latin-1'))

@@ -18,6 +18,9 @@ _POWER_FAILED = 1
 _EVENTS = (2, 3, 4, 5)  # header lines follow
 _EPOCH_2 = re.compile(rb'( [ \d]\d){5}[ \d]{3}\.\d{7}  [016]| {26}  [2-5]|.{26}  [2-5][ \d]{3}\s*$')
 _SPACE, _MINUS, _DOT, _ZERO = b' -.0'
+_MOST_TYPES = 200  # of one system
+_BLOCK_FIELDS = 1 << 20  # bounds the memory
+_CIVIL_SIGNALS = {'A': '1C', 'B': '1X', 'C': '2X', 'D': '2C'}  # as version 2.12 names them
 
 
 @dataclass
@@ -28,9 +31,10 @@ class _Block:
     lines: list[bytes] = field(default_factory=list)  # one a satellite, as in version 3
     epochs: list[tuple[float, int, int]] = field(default_factory=list)  # time, lines, flag
 
-    def add(self, time_s: float, flag: int, lines: list[bytes]) -> None:
-        self.lines += lines
-        self.epochs.append((time_s, len(lines), flag))
+    @property
+    def fields(self) -> int:
+        """Of the longest line."""
+        return max(map(len, self.types.values()))
 
 
 def _types(header: list[tuple[str, str]], before: dict[str, list[str]]) -> dict[str, list[str]]:
@@ -42,8 +46,13 @@ def _types(header: list[tuple[str, str]], before: dict[str, list[str]]) -> dict[
                 6:
             ].split()
         elif label == '# / TYPES OF OBSERV':
-            earlier = [] if content[:6].strip() else types.get('G', [])
-            types = dict.fromkeys(LETTERS, earlier + content[6:].split())
+            letter, earlier = 'G', [] if content[:6].strip() else types.get('G', [])
+            more = [
+                code[0] + _CIVIL_SIGNALS.get(code[1:], code[1:]) for code in content[6:].split()
+            ]
+            types = dict.fromkeys(LETTERS, earlier + more)
+        if len(types.get(letter, ())) > _MOST_TYPES:
+            raise NavestError(f'it lists over {_MOST_TYPES} observation types. Export fewer.')
     return types
 
 
@@ -53,6 +62,12 @@ class _Reader:
         self.blocks = [_Block(_types(rinex.header, {}))]
         self.damaged_epochs = self.damaged_numbers = 0
         self.cut_off = False
+
+    def _add(self, time_s: float, flag: int, lines: list[bytes]) -> None:
+        if len(self.blocks[-1].lines) * self.blocks[-1].fields > _BLOCK_FIELDS:
+            self.blocks.append(_Block(self.blocks[-1].types))
+        self.blocks[-1].lines += lines
+        self.blocks[-1].epochs.append((time_s, len(lines), flag))
 
     def _event(self, lines: list[bytes]) -> None:
         if (types := _types(labelled(lines), self.blocks[-1].types)) != self.blocks[-1].types:
@@ -70,8 +85,8 @@ class _Reader:
                 if flag in _EVENTS:
                     self._event(lines)
                 elif flag <= _POWER_FAILED:
-                    self.blocks[-1].add(calendar_s(line[1:29]), flag, lines)
-                whole = len(lines) == count and not any(body[start + 1 + count : end])
+                    self._add(calendar_s(line[1:29]), flag, lines)
+                whole = len(lines) == count and not b''.join(body[start + 1 + count : end]).strip()
             except ValueError:
                 whole = False
             self.cut_off = not whole and end == len(body)
@@ -107,11 +122,11 @@ class _Reader:
         lines = [
             (names[3 * i : 3 * i + 1].strip() or b'G')
             + names[3 * i + 1 : 3 * i + 3]
-            + b''.join(padded[i * each : (i + 1) * each])
+            + b''.join(padded[i * each : (i + 1) * each]).rstrip()
             for i in range(len(padded) // each)
         ]
         if flag <= _POWER_FAILED:
-            self.blocks[-1].add(calendar_s(body[at][:26]), flag, lines)
+            self._add(calendar_s(body[at][:26]), flag, lines)
         self.cut_off = end > len(body)
         return end
 
@@ -139,7 +154,7 @@ class _Reader:
         times_s, counts, flags = np.array(block.epochs).T
         gps_s = np.repeat(self._gps_s(times_s), counts.astype(int))
         restarted = np.repeat(flags == _POWER_FAILED, counts.astype(int))
-        width = 3 + _FIELD * max(map(len, block.types.values()))
+        width = 3 + _FIELD * block.fields
         text = np.array(block.lines, f'S{width}').view(np.uint8).reshape(-1, width)
         tens, units = np.where(text[:, 1:3] == _SPACE, 0, text[:, 1:3].astype(int) - _ZERO).T
         named = (tens >= 0) & (tens <= 9) & (units >= 0) & (units <= 9)
@@ -199,7 +214,7 @@ class _Reader:
     def _gps_s(self, times_s: Array) -> Array:
         stated = ''.join(text[48:51].strip() for text in self.rinex.contents('TIME OF FIRST OBS'))
         scale = stated or {'R': 'GLO', 'C': 'BDT'}.get(self.rinex.system)
-        if scale == 'GLO':  # which in RINEX means UTC
+        if scale in ('GLO', 'UTC'):  # which in RINEX are the same
             return gps_from_utc(times_s)
         return times_s + (BEIDOU_LAG_S if scale in ('BDT', 'BDS') else 0.0)
 

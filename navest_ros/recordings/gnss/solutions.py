@@ -8,7 +8,7 @@ import numpy as np
 from navest_ros.errors import NavestError
 from navest_ros.geometry.wgs84 import geodetic_from_ecef, rotation_enu_ecef
 from navest_ros.gnss.timescales import gps_from_week, utc_from_gps
-from navest_ros.recordings.gnss.fixes import NO_FIX
+from navest_ros.recordings.gnss.fixes import NO_FIX, number
 from navest_ros.recordings.gnss.rinex import calendar_s
 from navest_ros.tables import Row
 
@@ -28,7 +28,7 @@ def _time(first: bytes, second: bytes, scale: bytes) -> float:
     if b'/' in first:
         time_s = calendar_s(re.sub(rb'[/:]', b' ', first + b' ' + second))
     else:
-        time_s = gps_from_week(int(first), float(second))
+        time_s = gps_from_week(int(number(first)), number(second))
     return (
         float(utc_from_gps(time_s)) if scale == b'GPST' else time_s - _JAPAN_S * (scale == b'JST')
     )
@@ -44,7 +44,10 @@ def _in_degrees(words: list[bytes]) -> list[bytes]:
 
 
 def _from_ecef(given: dict[str, float]) -> dict[str, float]:
-    lat, lon, alt_m = map(float, geodetic_from_ecef(np.array([given[f'{a}-ecef'] for a in 'xyz'])))
+    ecef_m = np.array([given[f'{axis}-ecef'] for axis in 'xyz'])
+    if not np.linalg.norm(ecef_m) > 1e6:
+        raise ValueError('not on the Earth')
+    lat, lon, alt_m = map(float, geodetic_from_ecef(ecef_m))
     rotation = rotation_enu_ecef(lat, lon)
     # Covariances are written as signed square roots.
     names = ('sdx', 'sdxy', 'sdzx'), ('sdxy', 'sdy', 'sdyz'), ('sdzx', 'sdyz', 'sdz')
@@ -83,7 +86,7 @@ def read_solution(raw: bytes, remarks: list[str]) -> list[Row]:
         words = _SEPARATORS.split(line.strip())
         try:
             words = _in_degrees(words) if b"latitude(d'" in found[2] else words
-            given = dict(zip(titles, map(float, words[2 : 2 + len(titles)]), strict=True))
+            given = dict(zip(titles, map(number, words[2 : 2 + len(titles)]), strict=True))
             rows.append(_row(given) | {'t': _time(words[0], words[1], found[1])})
         except (ValueError, KeyError, OverflowError):
             damaged += 1

@@ -16,13 +16,13 @@ from navest_ros.gnss.ephemeris import Broadcast
 from navest_ros.gnss.observations import HALF_CYCLE, LOST_LOCK, Observations, joined
 from navest_ros.gnss.systems import LETTERS, SYSTEMS
 from navest_ros.gnss.timescales import WEEK_S, gps_from_week
-from navest_ros.recordings.gnss.fixes import NO_FIX, day_s
+from navest_ros.recordings.gnss.fixes import NO_FIX, ROLLED_OVER, Dates, day_s
 from navest_ros.recordings.gnss.framing import NMEA, Framer
 from navest_ros.recordings.gnss.nmea import NmeaFixes
 from navest_ros.tables import Row
 
 RAWX, SFRBX, PVT = b'\x02\x15', b'\x02\x13', b'\x01\x07'
-RAWX_HEAD = struct.Struct('<dHbBB3x')  # time of week, week, leap seconds, signals, status
+RAWX_HEAD = struct.Struct('<dHbBBB2x')  # time of week, week, leap seconds, signals, status, version
 RAWX_SIGNAL = np.dtype(
     {
         'names': 'range phase doppler gnss number signal lock_ms cn0 phase_sd status'.split(),  # noqa: SIM905
@@ -34,16 +34,18 @@ RAWX_SIGNAL = np.dtype(
 _PVT = struct.Struct('<4xH6B4xiBB2x3i4x2I3i8xI')
 _RANGE_VALID, _PHASE_VALID, _HALF_RESOLVED, _HALF_SUBTRACTED = 1, 2, 4, 8
 _LEAP_KNOWN, _DATE_AND_TIME_KNOWN, _FIX_OK = 1, 3, 1
-_PHASE_SD_UNUSABLE = 15
+_PHASE_SD_UNUSABLE, _NO_PHASE = 15, (0.0, -0.5)
+_PVT_BYTES, _PVT_FLAGS_3, _NO_POSITION = 92, 78, 1  # a shorter one has no such flags
 _LONGEST_LOCK_MS = 64500
 _MOST_WAITING_SUBFRAMES = 5000
 _JUST_AFTER_S = 1e-4
 
+_BEIDOU_3 = {5: '1P', 6: '1D', 7: '5P', 8: '5D'}
 # By gnssId: the system, and by sigId the RINEX code of each signal that is used.
 _SIGNALS = {
     0: ('G', {0: '1C', 3: '2L', 4: '2S', 6: '5I', 7: '5Q'}),
     2: ('E', {0: '1C', 1: '1B', 3: '5I', 4: '5Q', 5: '7I', 6: '7Q'}),
-    3: ('C', {0: '2I', 1: '2I', 2: '7I', 3: '7I', 4: '6I', 10: '6I', 5: '1P', 6: '1D', 7: '5P'}),
+    3: ('C', {0: '2I', 1: '2I', 2: '7I', 3: '7I', 4: '6I', 10: '6I'} | _BEIDOU_3),
     5: ('J', {0: '1C', 4: '2S', 5: '2L', 8: '5I', 9: '5Q'}),
     6: ('R', {0: '1C', 2: '2C'}),
 }
@@ -78,9 +80,10 @@ class Receiver:
     """Feed it bytes or messages; take what they held with `observations` and `fixes`."""
 
     def __init__(self, broadcast: Broadcast, near_t: float = 0.0) -> None:
-        """`near_t` dates NMEA sentences that give no date."""
+        """`near_t` dates NMEA sentences that give no date, and shows a week rollover."""
         self.broadcast = broadcast
         self.framer, self.nmea = Framer(), NmeaFixes(near_t)
+        self._raw_dates, self._fix_dates = Dates(near_t), Dates(near_t)
         self.counts: Counter[bytes] = Counter()  # of the messages that were read, by kind
         self.timeless_epochs = self.malformed = 0
         self._epochs: list[Observations] = []
@@ -113,7 +116,7 @@ class Receiver:
             elif kind == NMEA and not self.counts[PVT]:  # which says the same more exactly
                 self._fixes += self.nmea.add(payload)
             self.counts[kind] += 1
-        except struct.error:
+        except (struct.error, ValueError):
             self.malformed += 1
 
     def observations(self) -> Observations | None:
@@ -128,7 +131,7 @@ class Receiver:
         return fixes
 
     def _add_epoch(self, payload: bytes) -> None:
-        of_week_s, week, leap_s, count, status = RAWX_HEAD.unpack_from(payload)
+        of_week_s, week, leap_s, count, status, version = RAWX_HEAD.unpack_from(payload)
         if len(payload) != RAWX_HEAD.size + count * RAWX_SIGNAL.itemsize:
             raise struct.error
         if not week or not -1 < of_week_s < WEEK_S + 1:
@@ -136,7 +139,7 @@ class Receiver:
             return
         if status & _LEAP_KNOWN:
             self.broadcast.leap_s = leap_s
-        gps_s = gps_from_week(week, of_week_s)
+        gps_s = self._raw_dates.mended(gps_from_week(week, of_week_s))
         if gps_s == self._gps_s:
             return
         step_ms, self._gps_s = 1e3 * (gps_s - self._gps_s), gps_s
@@ -144,7 +147,8 @@ class Receiver:
             with suppress(struct.error):
                 self._add_subframe(self._waiting.popleft(), gps_s)
 
-        raw = np.frombuffer(payload, RAWX_SIGNAL, offset=RAWX_HEAD.size)
+        raw = np.frombuffer(payload, RAWX_SIGNAL, offset=RAWX_HEAD.size).copy()
+        raw['signal'] *= version > 0  # before that, a reserved byte
         used = (_CODES[raw['gnss'], raw['signal'], 1] > 0) & (raw['status'] & _RANGE_VALID > 0)
         raw = raw[used & (raw['number'] < 100)]  # 255: a GLONASS satellite not yet identified
         system, band, mode = _CODES[raw['gnss'], raw['signal']].astype(int).T
@@ -154,6 +158,7 @@ class Receiver:
         lost |= (lock_ms == 0) | (subtracted != self._subtracted[key])
         self._lock_ms[key], self._subtracted[key] = lock_ms, subtracted
         has_phase = (flags & _PHASE_VALID > 0) & (raw['phase_sd'] & 15 < _PHASE_SD_UNUSABLE)
+        has_phase &= (raw['phase'] != _NO_PHASE[0]) & (raw['phase'] != _NO_PHASE[1])
         epoch = Observations(
             np.full(len(raw), gps_s),
             100 * system + raw['number'],
@@ -186,12 +191,10 @@ class Receiver:
         )
         if valid & _DATE_AND_TIME_KNOWN != _DATE_AND_TIME_KNOWN:
             return
-        try:
-            t = day_s(year, month, day) + hour * 3600 + minute * 60 + second + nanos / 1e9
-        except ValueError:
-            raise struct.error from None
-        row = NO_FIX | {'t': t}
-        if flags & _FIX_OK and kind in (2, 3, 4):  # 2D, 3D, and 3D with dead reckoning
+        t = day_s(year, month, day) + hour * 3600 + minute * 60 + second + nanos / 1e9
+        row = NO_FIX | {'t': self._fix_dates.mended(t)}
+        void = len(payload) >= _PVT_BYTES and payload[_PVT_FLAGS_3] & _NO_POSITION
+        if flags & _FIX_OK and kind in (2, 3, 4) and not void:  # 2D, 3D, 3D with dead reckoning
             lon, lat, alt, horizontal, vertical, north, east, down, speed = (
                 value / 1e3 for value in values
             )
@@ -217,6 +220,8 @@ class Receiver:
                 f'{self.timeless_epochs} epochs of week 0 are left out: the receiver did not know '
                 'the date yet.'
             )
+        if any(d.rolled_over for d in (self._raw_dates, self._fix_dates, self.nmea.dates)):
+            faults.append(ROLLED_OVER)
         if self.counts[RAWX] and not self.counts[SFRBX] and not self.broadcast.ephemerides:
             faults.append('there is no UBX-RXM-SFRBX, so no ephemeris. Enable it in the receiver.')
         return faults

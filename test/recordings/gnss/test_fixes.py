@@ -1,20 +1,14 @@
 import re
 from calendar import timegm
-from functools import reduce
 
 import numpy as np
 import pytest
 from public_data import data
-from raw_gnss import GEONET, WALK_UBX, read_files, rtklib
+from raw_gnss import GEONET, WALK_UBX, read_files, rtklib, sentences
 
 from navest_ros.errors import NavestError
 from navest_ros.recordings import read_recording
 from navest_ros.settings import Settings
-
-
-def sentences(*bodies):
-    lines = (f'${b}*{reduce(lambda a, c: a ^ c, b.encode()):02X}\r\n' for b in bodies)
-    return ''.join(lines).encode()
 
 
 def gga(clock, quality=1):
