@@ -19,9 +19,8 @@ from navest_ros.settings import Settings
 _WAKE_S = 0.1
 
 # launch_ros tags the lists in the parameter files that it writes, and the nodes read those files.
-yaml.SafeLoader.add_constructor(
-    'tag:yaml.org,2002:python/tuple', lambda loader, node: loader.construct_sequence(node)
-)
+_AS_LIST = yaml.SafeLoader.yaml_constructors['tag:yaml.org,2002:seq']
+yaml.SafeLoader.add_constructor('tag:yaml.org,2002:python/tuple', _AS_LIST)
 
 
 def run(names: Sequence[str], settings: Settings, ros_arguments: Sequence[str]) -> None:
