@@ -26,7 +26,7 @@ _SOURCES = (
     default='navest-demo',
     show_default=True,
     metavar='DIR',
-    help='Folder for the report.',
+    help='Folder for the report and the picture.',
 )
 @options.assignments
 def command(out: Path, assignments: tuple[str, ...]) -> None:
@@ -35,7 +35,9 @@ def command(out: Path, assignments: tuple[str, ...]) -> None:
     require_ros()
     from navest_ros.navigation import navigate
     from navest_ros.nodes.demo import drive
-    from navest_ros.report import error_summary, errors_against, write_report
+    from navest_ros.report import write_report
+    from navest_ros.report.picture import write_picture
+    from navest_ros.report.run import Run
     from navest_ros.simulation import SCENARIOS
 
     scenario = settings.playback.scenario
@@ -50,14 +52,17 @@ def command(out: Path, assignments: tuple[str, ...]) -> None:
         solution = replace(navigate(tables, simulation.settings), filtered=live)
         truth, report = simulation.tables['truth'], out.resolve() / 'report.html'
         write_report(report, solution, truth, {'recording': scenario, 'note': _SOURCES}, tables)
+        run, picture = Run(solution, truth, tables), report.with_name('demo.svg')
+        write_picture(picture, run, f'{SCENARIOS.get(scenario, scenario)} (Simulated.)')
 
-    errors = error_summary(errors_against(live, truth, solution.origin), solution.heading_known_t)
+    errors = run.scores['filtered']
     click.echo(f'The ins node published {len(live["t"]):,} estimates. Their error against truth:')
     click.echo(
         f'  position    {errors["horizontal_rms_m"]:.2f} m RMS, '
         f'{errors["horizontal_max_m"]:.2f} m at most (horizontal)\n'
         f'  heading     {errors["yaw_rms_deg"]:.2f} deg RMS\n'
         f'  over sigma  {errors["error_over_sd"]:.2f} (1 means that the stated sigmas are true)\n'
+        f'Picture: {picture}\n'
         f'Report: {report}'
     )
 

@@ -19,7 +19,7 @@ from navest_ros.settings import Settings
 from navest_ros.simulation import Simulation
 from navest_ros.tables import Table
 
-_COLUMNS = 't x y z vx vy vz qx qy qz qw sd_x sd_y sd_z sd_roll sd_pitch sd_yaw'
+_COLUMNS = 't x y z vx vy vz qx qy qz qw sd_x sd_y sd_z sd_roll sd_pitch sd_yaw sd_vx sd_vy sd_vz'
 _LEAD_S = 1.0  # how far the simulator may run ahead of ins, so that a slow computer loses nothing
 _PATIENCE_S = 30.0
 _DOMAINS = range(215, 232)  # seldom chosen, and above the ephemeral ports of Linux
@@ -42,8 +42,10 @@ class _Listener(BaseNode):
     def _keep(self, message: Odometry) -> None:
         p, q = message.pose.pose.position, message.pose.pose.orientation
         v, quaternion = message.twist.twist.linear, np.array([q.x, q.y, q.z, q.w])
-        velocity_m_s = matrix_from_quat(quaternion) @ (v.x, v.y, v.z)
-        sds = np.sqrt(message.pose.covariance[::7])
+        rotation = matrix_from_quat(quaternion)
+        velocity_m_s = rotation @ (v.x, v.y, v.z)
+        of_velocity = rotation @ message.twist.covariance.reshape(6, 6)[:3, :3] @ rotation.T
+        sds = np.sqrt([*message.pose.covariance[::7], *of_velocity.diagonal()])
         self.rows.append((stamp_s(message), p.x, p.y, p.z, *velocity_m_s, *quaternion, *sds))
 
 

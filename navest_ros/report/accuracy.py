@@ -25,6 +25,7 @@ _SCORES = {
     'yaw_rms_deg': 'yaw RMS [deg]',
     'error_over_sd': 'error / sigma',
 }
+_REVEALED = 0.8  # a sigma that never fell below this share of its largest has learnt little
 # Units that people read more easily, and the factor to them.
 _SHOWN_UNITS = {'rad': ('deg', _DEG), 'rad/s': ('deg/s', _DEG), '': ('%', 100.0)}
 
@@ -35,8 +36,7 @@ def error_section(run: Run) -> Section:
     keys = [key for key in _SCORES if any(key in scores for scores in run.scores.values())]
     rows = [[name, *map(scores.get, keys)] for name, scores in run.scores.items()]
     blocks: list[Block] = [
-        'Estimate minus truth. Filtered is what the robot knew at the time; smoothed uses the '
-        'whole recording. The bands are three sigmas wide on each side: where the sigmas are '
+        'Estimate minus truth. The bands are three sigmas wide on each side: where the sigmas are '
         'true, an error hardly ever leaves its band. Grey stretches had no position aid.',
         Grid(['', *(_SCORES[key] for key in keys)], rows),
     ]
@@ -89,7 +89,6 @@ def learnt_section(run: Run) -> Section:
         values, sds = (
             ',  '.join(number_text(factor * float(v)) for v in c) for c in (learnt.value, learnt.sd)
         )
-        rows.append([title, values, sds, unit])
         bands, lines = [], []
         for k, label in enumerate(
             'xyz' if size == 3 else ['value'] if size == 1 else map(str, range(size))
@@ -99,11 +98,16 @@ def learnt_section(run: Run) -> Section:
                 sd = factor * history[f'sd_{name}_{k}']
                 bands.append(Band(label, t, value - sd, value + sd, k))
                 lines.append(Line(label, t, value, k))
-        if lines and any(np.nanmax(np.subtract(band.high, band.low)) > 0 for band in bands):
+        widths = [np.subtract(band.high, band.low) for band in bands]
+        moved = [np.nanmax(line.y) > np.nanmin(line.y) for line in lines]
+        revealed = any(np.nanmin(w) < _REVEALED * np.nanmax(w) for w in widths)
+        state = 'given' if not any(learnt.sd) else '' if revealed else 'hardly revealed'
+        rows.append([title, values, sds, unit, state])
+        if any(moved):
             plots.append(Plot(title, unit, [*lines, *bands], settled_x=run.settled_s))
     text = (
         'What the navigator found out about the sensors, with bands of one sigma. A band that '
         'stays wide means that the motion did not reveal that value.'
     )
-    grid = Grid(['', 'at the end', 'sigma', 'unit'], rows)
+    grid = Grid(['', 'at the end', 'sigma', 'unit', ''], rows)
     return Section('Learnt values', [text, grid, *plots] if rows else [])

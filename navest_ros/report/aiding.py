@@ -40,6 +40,30 @@ _COMPONENTS: dict[str, tuple[str, ...]] = {
     'zero_velocity': ('x', 'y', 'z'),
     'zero_turn': ('x', 'y', 'z'),
 }
+_SENSORS = {
+    'fix': 'position, from GNSS',
+    'single_point': 'position, solved from satellites',
+    'pseudorange': 'distance to a satellite',
+    'doppler': 'speed towards a satellite',
+    'carrier': 'change of distance to a satellite',
+    'velocity': 'velocity, from GNSS',
+    'heading': 'heading, from two antennas',
+    'mag': 'heading, from the compass',
+    'gyrocompass': "heading, from the Earth's turn",
+    'odom': 'speed, from the wheels',
+    'pressure': 'height, from the barometer',
+    'pose': 'pose, from another system',
+    'ranges': 'distance to an anchor',
+    'radio_position': 'position, from signal strength',
+    'start': 'where it was put',
+}
+# These are no sensors, and have room to be wrong: their innovations are small and alike by design.
+_ASSUMED = {
+    'zero_velocity': 'at rest, it does not move',
+    'side_slip': 'wheels do not slide sideways',
+    'plane': 'it stays on level ground',
+    'zero_turn': 'at rest, it does not turn',
+}
 _LAGS = 30
 _FEWEST = 50  # samples, to judge whiteness
 # Less of either does no harm, though a long recording would prove it real.
@@ -52,14 +76,14 @@ def aiding_section(run: Run) -> Section:
     counts = run.solution.status.counts
     outcomes = [o for o in OUTCOMES if any(count.get(o) for count in counts.values())]
     rows = [
-        [aid, *(f'{count.get(o, 0):,}' for o in outcomes)]
+        [aid, *(f'{count.get(o, 0):,}' for o in outcomes), (_SENSORS | _ASSUMED).get(aid, '')]
         for aid, count in counts.items()
         if any(count.values())
     ]
     lanes = Lanes(
         'Which source aided when', {aid: _spans(run, t) for aid, t in run.records.items()}
     )
-    return Section('Aiding', [lanes, Grid(['samples', *outcomes], rows)])
+    return Section('Aiding', [lanes, Grid(['samples', *outcomes, 'what it tells'], rows)])
 
 
 def _spans(run: Run, records: Table) -> list[Span]:
@@ -98,10 +122,12 @@ def innovation_section(run: Run) -> Section:
                     f'{mean:+.2f}',
                     f'{rms:.2f}',
                     None if first is None else f'{first:+.2f}',
-                    _reading(mean, rms, first, taken.sum()),
+                    'assumption holds'
+                    if aid in _ASSUMED and rms < 1
+                    else _reading(mean, rms, first, taken.sum()),
                 ]
             )
-            if correlation is not None:
+            if correlation is not None and aid not in _ASSUMED:
                 curves.append(Line(label, np.arange(1, _LAGS + 1), correlation, _colour(k)))
                 fewest = min(fewest, taken.sum())
         if dots or crosses:
@@ -117,8 +143,8 @@ def innovation_section(run: Run) -> Section:
     blocks: list[Block] = [
         'An innovation is a measurement minus its prediction, here divided by its sigma. With true '
         'models those that were fused have a mean of 0 and an RMS of 1, and are white: one says '
-        'nothing of the next.',
-        Grid(['source', '', 'mean', 'RMS', 'correlation with the next', 'reading'], rows),
+        'nothing of the next, so its correlation with the next is 0.',
+        Grid(['source', '', 'mean', 'RMS', 'correlation', 'reading'], rows),
         *plots,
         Columns(whiteness),
     ]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from navest_ros.report.accuracy import error_section, learnt_section, sigma_section
 from navest_ros.report.aiding import aiding_section, innovation_section
-from navest_ros.report.page import Grid, Section, write_page
+from navest_ros.report.details import detail_section
+from navest_ros.report.page import write_page
 from navest_ros.report.run import Run, on_one_clock
 from navest_ros.report.sky import sky_section
 from navest_ros.report.stretches import stretch_section
@@ -30,8 +31,6 @@ _SECTIONS = (
     innovation_section,
     learnt_section,
 )
-# These keys of a summary are shown in other ways.
-_SHOWN_ELSEWHERE = ('findings', 'counts', 'learnt', 'errors', 'origin', 'notes', 'version')
 
 
 def write_report(
@@ -50,29 +49,7 @@ def write_report(
     offset_s = summary.get('settings', {}).get('gnss.time_offset', 0.0)
     solution, tables = on_one_clock(solution, tables or {}, offset_s)
     run = Run(solution, truth, tables, errors)
-    details = {k: v for k, v in summary.items() if k not in _SHOWN_ELSEWHERE}
-    rows = list(_rows(details))
     sections = [verdict_section(run, summary.get('notes', ()))]
     sections += [section(run) for section in _SECTIONS]
-    sections.append(Section('Details', [Grid([], rows)] if rows else []))
+    sections.append(detail_section(run, summary))
     write_page(path, 'Navigation report', sections, subtitle(summary.get('recording'), run.start_t))
-
-
-def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for key, value in summary.items():
-        parts = (
-            {f'{key}: {k}': v for k, v in value.items()}
-            if isinstance(value, Mapping)
-            else {key: value}
-        )
-        yield from ((name, _text(part)) for name, part in parts.items() if part is not None)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return ', '.join(f'{key} {_text(item)}' for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return ', '.join(map(_text, value))
-    if isinstance(value, float):
-        return f'{value:.6g}' if abs(value) < 1e4 else f'{value:.3f}'
-    return str(value)

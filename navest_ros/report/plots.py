@@ -29,6 +29,7 @@ class Line:
     t: ArrayLike | None = None  # on a map, each point's time: it ties the map to the time plots
     dashed: bool = False
     sets_range: bool = True  # False: it may run off the plot
+    width: float = 1.4  # in pixels
 
 
 @dataclass(frozen=True)

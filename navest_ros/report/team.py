@@ -26,7 +26,7 @@ from navest_ros.report.page import (
 from navest_ros.report.run import FUSED, strided, with_gaps
 from navest_ros.report.team_links import link_section, message_section
 from navest_ros.report.team_run import TeamRun
-from navest_ros.report.track import anchor_dots, origin_text
+from navest_ros.report.track import anchor_dots, map_plot, origin_text
 from navest_ros.report.verdict import own_notes
 from navest_ros.report.words import counted, duration_text, judged, length_text, subtitle
 from navest_ros.tables import Table
@@ -160,16 +160,7 @@ def _track_section(run: TeamRun) -> Section:
         *anchor_dots(anchors, run.origin),
         *ends.values(),
     ]
-    labels = ('y [m]', 'x [m]') if run.origin is None else ('north [m]', 'east [m]')
-    blocks: list[Block] = [
-        Plot(
-            'From above; each name is where that robot ends',
-            labels[0],
-            series,
-            labels[1],
-            is_map=True,
-        )
-    ]
+    blocks: list[Block] = [map_plot('From above; a name is where it ends', series, run.origin)]
     return Section('Tracks', blocks + origin_text(run.origin))
 
 

@@ -37,8 +37,12 @@ def track_section(run: Run) -> Section:
         names=['start'],
     )
     anchors = anchor_dots(run.tables.get('anchors', {}), run.solution.origin)
-    series = [*_fixes(run), *lines, *anchors, start]
-    blocks: list[Block] = [Plot('From above', 'north [m]', series, 'east [m]', is_map=True)]
+    series = [*_unaided(run), *_fixes(run), *lines, *anchors, start]
+    meanings = 'Filtered is what the robot knew at the time; smoothed uses the whole recording. '
+    blocks: list[Block] = [
+        meanings * ('smoothed' in tracks) + 'Point at any plot to find that moment in the others.',
+        map_plot('From above', series, run.solution.origin),
+    ]
     blocks += origin_text(run.solution.origin)
     for title, unit, needs, values in (
         ('Up', 'm', ('z',), lambda t: t['z']),
@@ -53,6 +57,21 @@ def track_section(run: Run) -> Section:
         if has(filtered, *needs):
             blocks.append(Plot(title, unit, lines, shaded=run.outages, height=150))
     return Section('Track', blocks)
+
+
+def map_plot(title: str, series: list[Line], origin: Triple | None) -> Plot:
+    """With no origin, nothing says that x is east."""
+    x_label, y_label = ('x [m]', 'y [m]') if origin is None else ('east [m]', 'north [m]')
+    return Plot(title, y_label, series, x_label, is_map=True)
+
+
+def _unaided(run: Run) -> list[Line]:
+    if not run.outages:
+        return []
+    track = run.results['filtered']
+    edges_s = np.ravel([(span.begin, span.end) for span in run.outages])
+    x = np.where(edges_s.searchsorted(run.elapsed_s(track)) % 2, track['x'], np.nan)
+    return [Line('no position aid', x, track['y'], 'faint', width=11)]
 
 
 def origin_text(origin: Triple | None) -> list[Block]:

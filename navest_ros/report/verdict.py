@@ -50,10 +50,13 @@ def _sentences(run: Run) -> list[str]:
     filtered = run.results['filtered']
     if has(filtered, 'sd_x', 'sd_y'):
         sd_m = np.hypot(filtered['sd_x'], filtered['sd_y'])
+        settled_m = sd_m[run.elapsed_s(filtered) >= min(run.settled_s, run.duration_s)]
+        worst_m = np.nanmax(np.append(settled_m, np.nanmedian(sd_m)))
+        when = ' once it has settled' if worst_m < np.nanmax(sd_m) else ''
         sentences.append(
             'By its own account the position is typically good to '
-            f'{length_text(np.nanmedian(sd_m))}, and to {length_text(np.nanmax(sd_m))} at worst '
-            '(horizontal, one sigma).'
+            f'{length_text(np.nanmedian(sd_m))}, and to {length_text(worst_m)} at '
+            f'worst{when} (horizontal, one sigma).'
         )
     if 'horizontal_rms_m' in scores:
         sentences.append(

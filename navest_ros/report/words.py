@@ -37,7 +37,9 @@ def duration_text(duration_s: float) -> str:
     minutes, seconds = divmod(round(duration_s), 60)
     if minutes >= 60:
         return f'{minutes // 60} h {minutes % 60} min'
-    return f'{minutes} min {seconds} s' if minutes else f'{round(duration_s, 1):g} s'
+    if minutes:
+        return f'{minutes} min' + f' {seconds} s' * bool(seconds)
+    return f'{round(duration_s, 1):g} s'
 
 
 def subtitle(recording: object, start_t: float) -> str:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from html import unescape
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from scipy.spatial.transform import Rotation
 
 from navest_ros.navigation.results import Finding, Learnt, Solution, Status
 from navest_ros.report import write_report
+from navest_ros.report.picture import write_picture
+from navest_ros.report.run import Run
 from navest_ros.settings import load_settings
 from navest_ros.simulation import simulate
 from navest_ros.simulation.noise import gauss_markov
@@ -177,6 +180,31 @@ def test_it_is_drawn_in_a_browser(run, browser, tmp_path):
     assert (sizes['fix refused'], sizes['fix used']) == (10, len(run[1]['fix']['t']) - 10)
     assert browser.run("document.getElementById('made')") is None
     assert browser.problems() == []
+
+
+def test_the_wide_sigma_of_the_start_is_not_called_the_worst(run, text_of):
+    filtered = run[0].filtered
+    sd_m = np.where(filtered['t'] < filtered['t'][0] + 2, 50.0, 1.0)
+    text = text_of(replace(run[0], filtered=filtered | {'sd_x': sd_m}))
+    assert 'to 1.41 m at worst once it has settled' in text
+
+
+def test_the_details_have_each_inputs_rate_and_gap(run, text_of):
+    summary = {'inputs': {'fix': {'source': '/gps'}}, 'settings': {'platform': 'car'}}
+    text = text_of(run[0], None, summary, run[1])
+    assert re.search(r'fix /gps 7\d\d 4\.1\d 0\.0 1\d\d\.\d 30\.2 ', text)
+    assert 'platform car' in text
+
+
+def test_the_picture_is_a_small_svg_whose_title_stays_text(run, tmp_path):
+    write_picture(tmp_path / 'a.svg', Run(run[0], run[1]['truth'], run[1]), MARKUP)
+    svg = ElementTree.parse(tmp_path / 'a.svg')
+    assert svg.findtext('{*}title') == MARKUP
+    lines = [line.get('points').split() for line in svg.findall('{*}polyline')]
+    points = np.loadtxt([point for line in lines for point in line], delimiter=',')
+    assert len(points) > 1000
+    assert ((points > 0) & (points < (864, 336))).all()
+    assert (tmp_path / 'a.svg').stat().st_size < 40_000
 
 
 def test_an_hour_takes_under_5_mb(tmp_path):

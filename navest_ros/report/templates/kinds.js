@@ -27,7 +27,7 @@ class Lanes extends Plot {
 
 // Its view is [x, y, units a pixel]. It marks the time plots' cursor and zoomed stretch.
 class MapPlot extends Plot {
-  naturalHeight() { return 540; }
+  naturalHeight() { return Math.min(540, Math.max(320, innerWidth)); }
 
   view() {
     if (this.axis.view) return this.axis.view;

@@ -15,7 +15,7 @@ class Plot {
   }
 
   naturalHeight() { return this.spec.linked ? 190 : 280; }
-  leftMargin() { return this.spec.linked && this.canvas.clientWidth > 560 ? 96 : 64; }  // room for lanes' names
+  leftMargin() { return this.spec.lanes || (this.spec.linked && this.canvas.clientWidth > 560) ? 96 : 64; }  // room for lanes' names
   xValues() { return this.series.map(s => s.x); }
   spans() { return this.spec.shaded; }
   shown() { return this.series.filter(s => !this.hidden.has(s.label)); }
@@ -39,7 +39,7 @@ class Plot {
       element.onclick = () => { action(element); redraw(); };
       return element;
     };
-    const mark = s => s.crosses ? '×' : s.dashed ? '╍' : {Line: '━', Dots: '●', Band: '▒'}[s.kind];
+    const mark = s => s.crosses ? '×' : s.dashed ? '╍' : s.width > 5 ? '■' : {Line: '━', Dots: '●', Band: '▒'}[s.kind];
     for (const s of this.series) if (s.x.length && !entries.has(s.label)) entries.set(s.label, [mark(s), s.colour]);
     for (const [, , label, colour] of this.spans()) entries.set(label, ['■', colourOf(colour)]);
     entries.delete('');
@@ -200,7 +200,7 @@ class Plot {
     c.globalAlpha = 0.16;
     this.paintSpans(c, this.spec.shaded, 0, this.box.bottom);
     for (const s of this.shown().sort((a, b) => (b.kind === 'Band') - (a.kind === 'Band'))) {
-      Object.assign(c, {fillStyle: s.colour, strokeStyle: s.colour, lineWidth: 1.4, lineJoin: 'round'});
+      Object.assign(c, {fillStyle: s.colour, strokeStyle: s.colour, lineWidth: s.width ?? 1, lineJoin: 'round'});
       c.globalAlpha = s.kind === 'Band' ? 0.2 : 1;
       c.setLineDash(s.dashed ? [5, 4] : []);
       this[`paint${s.kind}`](c, s);
