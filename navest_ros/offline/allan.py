@@ -7,7 +7,8 @@ from navest_ros.errors import NavestError
 from navest_ros.inertial.allan import AxisNoise, ImuNoise, imu_noise
 from navest_ros.inertial.calibration import Calibration
 from navest_ros.offline.summary import write_summary
-from navest_ros.recordings import read_recording, write_table
+from navest_ros.recordings import write_table
+from navest_ros.recordings.reading import read_robot
 from navest_ros.report.allan import write_allan_report
 from navest_ros.settings import Settings
 from navest_ros.settings.storage import save_settings
@@ -18,7 +19,7 @@ _SUMMARY_VERSION = 1
 def analyse_noise(recording_path: Path, out: Path, settings: Settings) -> ImuNoise:
     """Write the results into `out`. `imu.calibration_file` is applied first."""
     calibration = Calibration.from_settings(settings)
-    recording = read_recording(recording_path, settings)
+    recording = read_robot(recording_path, settings)
     if 'imu' not in recording.tables:
         raise NavestError(
             f'{recording_path} holds no IMU. Give imu.csv, or a bag with Imu messages.'

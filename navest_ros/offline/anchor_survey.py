@@ -12,8 +12,9 @@ from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.navigation import navigate
 from navest_ros.navigation.aids.ranges.site import Site
 from navest_ros.radio.anchor_survey import Surveyed, survey_between, survey_from_pass
-from navest_ros.recordings import Recording, read_recording, write_table
+from navest_ros.recordings import Recording, write_table
 from navest_ros.recordings.checks import check_recording
+from navest_ros.recordings.reading import read_robot
 from navest_ros.settings import Settings
 from navest_ros.tables import Table, length, rows
 
@@ -23,7 +24,7 @@ _LEAST_RANGES = 10
 
 def survey_anchors(recording_path: Path, out: Path, settings: Settings) -> tuple[Table, list[str]]:
     """Write `out`/anchors.csv. Returns that table, and notes."""
-    recording = read_recording(recording_path, settings)
+    recording = read_robot(recording_path, settings)
     check_recording(recording)
     path = out / 'anchors.csv'
     if path.exists() and any(path.samefile(file) for file in recording.files):

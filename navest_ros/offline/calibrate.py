@@ -5,7 +5,7 @@ from pathlib import Path
 from navest_ros.inertial.calibration import Calibration, Outcome, calibrate
 from navest_ros.inertial.calibration.keeping import back_up, merged
 from navest_ros.offline.summary import write_summary
-from navest_ros.recordings import read_recording
+from navest_ros.recordings.reading import read_robot
 from navest_ros.report.calibration import write_calibration_report
 from navest_ros.settings import Settings
 
@@ -15,7 +15,7 @@ _SUMMARY_VERSION = 1
 def calibrate_recording(recording_path: Path, out: Path, settings: Settings) -> Outcome:
     """Write the results into `out`. What `imu.calibration_file` knows better is carried over."""
     known = Calibration.from_settings(settings)
-    recording = read_recording(recording_path, settings)
+    recording = read_robot(recording_path, settings)
     tables = {name: table for name, table in recording.tables.items() if name != 'truth'}
     outcome = calibrate(tables, recording.settings, known)
     outcome.calibration, kept = merged(known, outcome.calibration)

@@ -1,4 +1,4 @@
-"""summary.json (docs/recordings.md)."""
+"""summary.json (docs/results.md)."""
 
 import json
 import math

@@ -75,6 +75,17 @@ def read_recording(path: Path, settings: Settings) -> Recording:
     return recording
 
 
+def read_robot(path: Path, settings: Settings) -> Recording:
+    """As `read_recording`, for work that needs the sensors of one robot."""
+    recording = read_recording(path, settings)
+    if recording.members:
+        raise NavestError(
+            f'{path} holds a team ({", ".join(recording.members)[:200]}). Give the folder of one '
+            'robot or, of a bag, name one of its topics in full, as in topics.imu=/ada/imu.'
+        )
+    return recording
+
+
 def _join_temperature(recording: Recording) -> None:
     """Give each IMU sample the latest temperature, as the nodes do."""
     table, imu = recording.tables.pop('temperature', None), recording.tables.get('imu')

@@ -23,11 +23,11 @@ from navest_ros.report.page import (
     Section,
     write_page,
 )
-from navest_ros.report.run import FUSED, strided, with_gaps
+from navest_ros.report.run import FUSED, POSITION_AIDS, strided, with_gaps
 from navest_ros.report.team_links import link_section, message_section
 from navest_ros.report.team_run import TeamRun
 from navest_ros.report.track import anchor_dots, map_plot, origin_text
-from navest_ros.report.verdict import own_notes
+from navest_ros.report.verdict import HONEST, own_notes
 from navest_ros.report.words import counted, duration_text, judged, length_text, subtitle
 from navest_ros.tables import Table
 
@@ -40,6 +40,7 @@ _FUSIONS = {
     'distributed': 'each ran their own filter, and shared what they knew by messages',
     'shape': 'were placed by the ranges between them alone',
 }
+_PLACING = {'start': 'a start', **POSITION_AIDS, 'ranges': 'anchors'}
 _MOST_NOTES = 12  # of the robots' own
 
 
@@ -101,29 +102,38 @@ def _verdict_section(run: TeamRun, remarks: list[str]) -> Section:
         rms = length_text(np.sqrt(np.mean(np.square(errors_m))))
         figures['RMS error of the positions'] = rms
         sentences.append(f'Against the truth they are off by {rms} RMS.')
+    notes = _notes(run)
     if run.distance_errors:
         every_m = np.concatenate([errors for _, errors in run.distance_errors.values()])
-        rms = length_text(np.sqrt(np.nanmean(every_m**2)))
+        rms_m = np.sqrt(np.nanmean(every_m**2))
+        rms = length_text(rms_m)
+        # Elsewhere each robot's own errors have been held against its sigmas.
+        if fusion == 'shape' and (ratio := rms_m / typical_m[worst]) > HONEST[1]:
+            text = (
+                f'The errors of the distances are {ratio:.1f} times the sigmas. Raise ranging.sd '
+                'if the ranges state none, and on level ground set platform=planar.'
+            )
+            notes.append(Note('warning', 'truth', text))
         figures['RMS error of the distances between robots'] = rms
         sentences.append(f'The distances between them are off by {rms} RMS.')
-    notes = [*_notes(run), *(Note('info', 'recording', remark) for remark in remarks)]
+    notes += [Note('info', 'recording', remark) for remark in remarks]
     blocks = judged(notes, "this team's result", ' '.join(sentences))
     return Section('Verdict', [*blocks, Figures(figures)])
 
 
 def _robot_section(run: TeamRun) -> Section:
     scored = any(robot.scores for robot in run.robots.values())
-    header = ['robot', 'motion model', 'its own aids', 'typical sigma [m]', 'worst sigma [m]']
+    header = ['robot', 'motion model', 'placed by', 'typical sigma [m]', 'worst sigma [m]']
     header += ['error, RMS [m]', 'error / sigma'] if scored else []
     rows: list[list[object]] = []
     for name, robot in run.robots.items():
         sd_m, scores = _sd_m(run.filtered(name)), robot.scores.get('filtered', {})
         counts = robot.solution.status.counts
-        aids = [aid for aid, count in counts.items() if any(map(count.get, FUSED))]
+        aids = [text for aid, text in _PLACING.items() if any(map(counts.get(aid, {}).get, FUSED))]
         row = [
             Link(name, f'{name}/report.html'),
             robot.solution.motion.replace('_', ' '),
-            ', '.join(aids).replace('_', ' ') or 'none',
+            ', '.join(aids) or 'the team alone',
             float(np.nanmedian(sd_m)),
             float(np.nanmax(sd_m)),
             scores.get('horizontal_rms_m'),

@@ -11,7 +11,7 @@ from navest_ros.report.run import FUSED, longest_step_s, runs_of
 from navest_ros.report.team_run import TeamRun
 
 _MOST_PAIRS = 45  # all of ten robots
-_MOST_LANES = 28
+_MOST_LANES = 15  # all of six
 
 
 def link_section(run: TeamRun) -> Section:
@@ -46,7 +46,7 @@ def link_section(run: TeamRun) -> Section:
         'is far off. It waits while one of the two has not started, or is unsure of its heading.'
     )
     if len(counts) > _MOST_LANES:
-        text += f' Of the {len(counts)} pairs, those with the smallest share fused are shown.'
+        text += f' Of {len(counts)} pairs, those with the largest share fused may be left out.'
     blocks: list[Block] = [Lanes('Who ranged to whom, and when', {**lanes})] if lanes else []
     return Section('Ranges', [*blocks, text, Grid(['between', 'fused', *outcomes], rows)])
 

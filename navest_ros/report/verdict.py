@@ -9,7 +9,7 @@ from navest_ros.report.page import Figures, Note, Section, number_text
 from navest_ros.report.run import FUSED, Run
 from navest_ros.report.words import duration_text, judged, length_text
 
-_HONEST = (0.5, 2.0)  # error over sigma
+HONEST = (0.5, 2.0)  # error over sigma
 
 
 def verdict_section(run: Run, remarks: Iterable[str]) -> Section:
@@ -30,13 +30,13 @@ def own_notes(run: Run) -> list[Note]:
         text = 'It was never found. Speed up, slow down and turn while positions arrive.'
         notes.append(Note('warning', 'heading', text))
     ratio = run.scores.get('filtered', {}).get('error_over_sd', 1.0)
-    if ratio > _HONEST[1]:
+    if ratio > HONEST[1]:
         text = (
             f'The errors are {number_text(ratio)} times their sigmas. Either the sigmas are too '
             'small, or the truth is of another point on the body or on another clock.'
         )
         notes.append(Note('warning', 'truth', text))
-    elif ratio < _HONEST[0]:
+    elif ratio < HONEST[0]:
         text = f'The errors are only {ratio:.2f} of their sigmas: the track is better than it says.'
         notes.append(Note('info', 'truth', text))
     if run.truth and not run.scores:

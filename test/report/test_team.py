@@ -80,3 +80,6 @@ def test_of_a_shape_only_the_distances_are_compared_with_the_truth(show):
     text = show(fusion='shape', messages={})
     assert 'distances between them are off' in text
     assert 'Against the truth' not in text
+    assert 'looks sound' in text
+    apart = {'ada': robot(0, 2.0)[0], ODD: robot(1, -2.0)[0]}
+    assert 'times the sigmas' in show(fusion='shape', solutions=apart)

@@ -136,15 +136,22 @@ def _read_members(
     unwanted = {name: LEFT_OUT for name in asdict(settings.topics) if name != 'anchors'}
     only_anchors = replace(settings, topics=replace(settings.topics, **unwanted))
     site = RobotReader(recording, choose_topics(shared, only_anchors, recording.notes), shared)
-    readers, guests = [], []
+    readers, guests, filled = [], [], {'anchors', 'ranges'}
     for robot in robots:
         member = Recording(recording.path, settings)
         own = {t: n for t, n in bag.counts.items() if lies_in(t.name, robot.namespace)}
         own = own if robot.namespace else shared
         chosen = choose_member_topics(bag.counts, own, robot.name, robot.namespace, member)
+        filled |= chosen.keys()
         estimate = guest_topics(own, chosen, settings)
         guests += [member] * ('pose' in estimate)
         readers.append(RobotReader(member, chosen | estimate, own))
+    for name, topic in asdict(settings.topics).items():
+        if topic and topic.lower() != LEFT_OUT and name not in filled:
+            raise NavestError(
+                f'no robot of the team has a topic {topic!r} that can be its {name}. Set '
+                f'topics.{name} to a name within each namespace, or start it with / for one robot.'
+            )
     bag.feed(collector for reader in (site, *readers) for collector in reader.collectors)
     for reader in site, *readers:
         reader.add_tables()

@@ -197,6 +197,7 @@ class Plot {
   }
 
   paintData(c) {
+    this.names = [];
     c.globalAlpha = 0.16;
     this.paintSpans(c, this.spec.shaded, 0, this.box.bottom);
     for (const s of this.shown().sort((a, b) => (b.kind === 'Band') - (a.kind === 'Band'))) {
@@ -235,12 +236,17 @@ class Plot {
     c.stroke();
   }
 
-  // On the side that has room, and edged with white, so that it can be read across a line.
+  // At a corner that has room, if any, and edged with white, so that it can be read across a line.
   paintName(c, name, x, y) {
-    const side = x + c.measureText(name).width + 10 > this.box.right ? -1 : 1;
+    const {width} = c.measureText(name);
+    const corners = [x + 7, x - 7 - width].flatMap(left => [[left, y - 9], [left, y + 10]]);
+    const free = corners.find(([left, at]) => left > this.box.left && left + width < this.box.right
+      && this.names.every(([l, a, w]) => Math.abs(a - at) > 12 || left > l + w || l > left + width));
+    if (!free) return;
+    this.names.push([...free, width]);
     c.save();
-    Object.assign(c, {strokeStyle: '#fff', lineWidth: 4, textAlign: side > 0 ? 'left' : 'right'});
-    for (const paint of ['strokeText', 'fillText']) c[paint](name, x + 7 * side, y - 8);
+    Object.assign(c, {strokeStyle: '#fff', lineWidth: 4, textAlign: 'left'});
+    for (const paint of ['strokeText', 'fillText']) c[paint](name, ...free);
     c.restore();
   }
 

@@ -2,7 +2,7 @@
 'use strict';
 
 // The palette starts with Okabe and Ito's colours, which colour-blind readers can tell apart.
-const PALETTE = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#6a51a3'];
+const PALETTE = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#6a51a3', '#8c564b', '#7f8f00', '#00868b'];
 const MEANINGS = {good: '#1a9870', warning: '#e69f00', error: '#d1242f', faint: '#d5dae1', muted: '#8b95a3', ink: '#1c2530'};
 
 const colourOf = c => typeof c === 'number' ? PALETTE[c % PALETTE.length] : MEANINGS[c];
