@@ -13,7 +13,7 @@ from navest_ros.jit import kernel
 
 LIGHT_M_S = 299792458.0
 EARTH_RATE_RAD_S = 7.2921151467e-5  # IS-GPS-200, table 20-IV
-_NONE = np.empty((0, 3))
+NO_VELOCITY = np.empty((0, 3))
 
 
 def turned(vectors: Array, angle_rad: Array) -> Array:
@@ -35,7 +35,9 @@ def predicted_ranges(satellite_m: Array, receiver_m: Array) -> tuple[Array, Arra
     The derivative of a range by the receiver's position is minus its unit vector.
     """
     count = len(satellite_m)
-    range_m, _, towards = _sight(_rows(satellite_m, count), _NONE, _rows(receiver_m, count), _NONE)
+    range_m, _, towards = sight(
+        _rows(satellite_m, count), NO_VELOCITY, _rows(receiver_m, count), NO_VELOCITY
+    )
     return range_m, towards
 
 
@@ -47,7 +49,7 @@ def predicted_rates(
     The derivative of a rate by the receiver's velocity is minus its unit vector.
     """
     given = satellite_m, satellite_m_s, receiver_m, receiver_m_s
-    return _sight(*(_rows(vectors, len(satellite_m)) for vectors in given))[1:]
+    return sight(*(_rows(vectors, len(satellite_m)) for vectors in given))[1:]
 
 
 def _rows(vectors: Array, count: int) -> Array:
@@ -58,10 +60,10 @@ def _rows(vectors: Array, count: int) -> Array:
 
 
 @kernel
-def _sight(
+def sight(
     satellite_m: Array, satellite_m_s: Array, receiver_m: Array, receiver_m_s: Array
 ) -> tuple[Array, Array, Array]:
-    """Ranges, the rates of those that have a velocity, and unit vectors."""
+    """Ranges, rates (unless NO_VELOCITY is given) and unit vectors. All have shape (n, 3)."""
     count = len(satellite_m)
     range_m, rate_m_s, towards = np.empty(count), np.empty(count), np.empty((count, 3))
     for k in range(count):

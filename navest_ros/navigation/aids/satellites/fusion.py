@@ -61,7 +61,7 @@ def fuse_change(epoch: Epoch, kind: str, rows: Rows) -> Array:
     weigh = _weigher(state, rows, lambda prior: two_sided(prior, rows.residual, variance))
     verdict, standing, cause = weigh(None), standing_of(state, kind), None
     count, wild = len(rows.names), abs(receiver.median(rows.residual)) > _MOST_JUMP
-    doubted = verdict.trust.min() < 1 or verdict.squares > weakening_limit(count)
+    doubted = min(verdict.trust.tolist()) < 1 or verdict.squares > weakening_limit(count)
     if doubted and count > 1 and not wild:
         causes = _causes(epoch, kind, rows.residual)
         waited = t - standing.refused_t > _UNCHECKED_PATIENCE_S
@@ -72,7 +72,7 @@ def fuse_change(epoch: Epoch, kind: str, rows: Rows) -> Array:
             receiver.loosen(state, causes[cause])
     if not wild:
         state.log_weight += _TEMPER * verdict.log_likelihood
-    trusted = verdict.trust.sum() / count
+    trusted = sum(verdict.trust.tolist()) / count
     if wild or trusted < _CHANCE_SHARE:
         verdict, trusted = verdict._replace(variance=math.inf * variance, trust=0 * variance), 0.0
     correction = _apply(epoch, kind, rows, verdict, verdict.variance, None)
@@ -85,12 +85,14 @@ def fuse_change(epoch: Epoch, kind: str, rows: Rows) -> Array:
     return correction
 
 
-def _mirrored(state: State, rows: Rows) -> Array:
+def _mirrored(state: State, rows: Rows) -> Array | float:
     """Variance of the rates that may be reflections: those come from another direction, so the
     body's speed changes their length otherwise. Where many are, all weak signals are suspect."""
     trust = state.memory.get('direct', {})
+    if min(trust.values(), default=1.0) >= 1 - _USUAL_SHARE:
+        return 0.0
     suspect = np.array([trust.get(name, 1.0) < 0.5 for name in rows.names])
-    share = max(1 - sum(trust.values()) / len(trust) - _USUAL_SHARE, 0.0) if trust else 0.0
+    share = max(1 - sum(trust.values()) / len(trust) - _USUAL_SHARE, 0.0)
     if share:
         suspect = np.maximum(suspect, share * noise_of(state, CODE).chance(rows.cn0_db_hz))
     return suspect * (_MIRROR_SHARE * math.hypot(*state.value('velocity').tolist())) ** 2
@@ -116,8 +118,9 @@ def fuse_code(epoch: Epoch, rows: Rows) -> Array:
     weigh = _weigher(state, rows, lambda prior: one_sided(prior, rows.residual, variance, chance))
     verdict, old, cause = weigh(None), standing_of(state, CODE), None
     # Among buildings some are always doubted, and then a look once a second is enough.
-    due = old.refusals or t // 1 != old.last_t // 1 or verdict.trust.max() < 0.5
-    if (verdict.trust < 0.5).sum() >= min(2, len(rows.names)) and (due or _shortened(verdict)):
+    doubted = np.count_nonzero(verdict.trust < 0.5)
+    due = old.refusals or t // 1 != old.last_t // 1 or doubted == len(rows.names)
+    if doubted >= min(2, len(rows.names)) and (due or _shortened(verdict)):
         apart_m = _size(rows.residual - receiver.median(rows.residual))
         causes = [receiver.clock_jump(state, min(2 * _size(rows.residual), _MOST_JUMP), 0.0)]
         if len(rows.names) >= _CHECKED - 1:
@@ -139,7 +142,7 @@ def fuse_code(epoch: Epoch, rows: Rows) -> Array:
     state.memory['direct'] = dict(zip(rows.names, verdict.trust.tolist(), strict=True))
     standing = Standing(t, min(old.agreed_since_t, t), last_t=t)
     state.memory[f'standing/{CODE}/'] = standing
-    if verdict.trust.sum() > 3.5:
+    if sum(state.memory['direct'].values()) > 3.5:
         position.watch(state, standing)
     fused_variance = verdict.variance * noise.repetition(dt, verdict.trust)
     return _apply(epoch, CODE, rows, verdict, fused_variance, chance)
@@ -162,7 +165,7 @@ def _weigher(
 
     def weigh(added: Array | None) -> Verdict:
         covariance = state.covariance if added is None else state.covariance + added
-        return judge(rows.jacobian @ covariance @ rows.jacobian.T)
+        return judge(rows.jacobian.dot(covariance).dot(rows.jacobian.T))
 
     return weigh
 
@@ -182,19 +185,24 @@ def _likeliest(
 def _apply(
     epoch: Epoch, kind: str, rows: Rows, verdict: Verdict, variance: Array, chance: Array | None
 ) -> Array:
-    state, kept = epoch.state, np.isfinite(variance)
+    state, residual, jacobian = epoch.state, verdict.residual, rows.jacobian
     if epoch.learns:
         state.memory[f'noise/{kind}'] = noise_of(state, kind).after(rows, verdict, epoch.dt, chance)
     _record(epoch, kind, rows, verdict)
-    if not kept.any():
+    if not math.isfinite(sum(variance.tolist())):
+        kept = np.isfinite(variance)
+        residual, jacobian, variance = residual[kept], jacobian[kept], variance[kept]
+    if not len(variance):
         return np.zeros(len(state.mean))
-    return state.update(verdict.residual[kept], rows.jacobian[kept], np.diag(variance[kept]), False)
+    return state.update(residual, jacobian, np.diag(variance), False)
 
 
 def _record(epoch: Epoch, kind: str, rows: Rows, verdict: Verdict) -> None:
     sd = np.sqrt(verdict.miss_variance)
     outcomes = [_OUTCOMES[(trust > 0.01) + (trust > 0.5)] for trust in verdict.trust.tolist()]
-    epoch.state.records += map(
-        Record, repeat(epoch.t), repeat(kind), outcomes, zip(verdict.miss.tolist()),
-        zip(sd.tolist()), np.square(verdict.miss / sd).tolist(), rows.names,
+    fields = zip(
+        repeat(epoch.t), repeat(kind), outcomes, zip(verdict.miss.tolist()), zip(sd.tolist()),
+        np.square(verdict.miss / sd).tolist(), rows.names,
     )  # fmt: skip
+    # There are a hundred an epoch, and Record's own constructor runs in Python.
+    epoch.state.records += map(tuple.__new__, repeat(Record), fields)

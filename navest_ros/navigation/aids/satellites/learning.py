@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.jit import kernel
 from navest_ros.navigation.aids.satellites.models import Rows
 from navest_ros.navigation.aids.satellites.weighing import Verdict
 
@@ -29,15 +30,13 @@ class Noise(NamedTuple):
 
     def chance(self, cn0_db_hz: Array) -> Array:
         """That each signal is a reflection."""
-        below_db = np.where(np.isnan(cn0_db_hz), 0.0, 40.0 - cn0_db_hz)
-        odds = np.exp(self.log_odds + _ODDS_PER_DB * below_db)
-        return _within(odds / (1 + odds), *_CHANCE_BOUNDS)
+        return _chance(self.log_odds, cn0_db_hz)
 
     def repetition(self, dt: float, trust: Array) -> Array:
         """How many samples `dt` apart tell as much as one independent sample. A reflection lasts
         for as long as its wall."""
         direct, reflected = ((1 + x) / (1 - x) for x in (self._likeness(dt), _most_likeness(dt)))
-        return trust * direct + (1 - trust) * reflected
+        return reflected + trust * (direct - reflected)
 
     def _likeness(self, dt: float) -> float:
         if math.isnan(self.likeness):
@@ -47,22 +46,21 @@ class Noise(NamedTuple):
     def after(self, rows: Rows, verdict: Verdict, dt: float, chance: Array | None) -> 'Noise':
         """A step up the gradient of the likelihood. A measurement counts by its trust and by
         its noise's share in its miss, so faults and a coasting filter teach nothing."""
-        sigmas = _within(verdict.miss / np.sqrt(verdict.miss_variance), -4.0, 4.0)
-        weight = verdict.trust * (self.factor**2 * rows.variance / verdict.miss_variance)
+        sigmas, weight, excess = _sizes(
+            verdict.miss, verdict.miss_variance, verdict.trust, rows.variance, self.factor
+        )
         rate = min(_RATE, _MOST_RATE / len(sigmas))
-        factor = self.factor * math.exp(rate * float(weight @ (sigmas**2 - 1)))
+        factor = self.factor * math.exp(rate * excess)
         least = _SMOOTHED_FACTOR if self.log_odds < _OPEN_SKY_ODDS else _FACTOR_BOUNDS[0]
         factor = min(max(factor, least), _FACTOR_BOUNDS[1])
         if chance is None:
             return Noise(factor, *self[1:])
-        log_odds = self.log_odds + 5 * rate * float((1 - verdict.trust - chance).sum())
-        earlier = np.array([self.misses.get(name, 0.0) for name in rows.names])
+        log_odds = self.log_odds + 5 * rate * (len(sigmas) - sum((verdict.trust + chance).tolist()))
+        earlier = [self.misses.get(name, 0.0) for name in rows.names]
         likeness = self.likeness
-        if earlier.any():
+        if any(earlier):
             likeness = self._likeness(dt)
-            power = 0.5 * (sigmas**2 + earlier**2) * (earlier != 0)
-            slope = float(weight @ (sigmas * earlier - likeness * power))
-            likeness += 0.3 * rate * slope / max(float(power.sum()) / len(power), 0.1)
+            likeness += 0.3 * rate * _likeness_slope(sigmas, np.array(earlier), weight, likeness)
         return Noise(
             factor,
             min(max(log_odds, _ODDS_BOUNDS[0]), _ODDS_BOUNDS[1]),
@@ -71,9 +69,38 @@ class Noise(NamedTuple):
         )
 
 
-def _within(values: Array, low: float, high: float) -> Array:
-    """In a third of the time of `clip`."""
-    return np.minimum(np.maximum(values, low), high)
+@kernel
+def _chance(log_odds: float, cn0_db_hz: Array) -> Array:
+    chance = np.empty(len(cn0_db_hz))
+    for k in range(len(chance)):
+        below_db = 0.0 if math.isnan(cn0_db_hz[k]) else 40.0 - cn0_db_hz[k]
+        odds = math.exp(log_odds + _ODDS_PER_DB * below_db)
+        chance[k] = min(max(odds / (1.0 + odds), _CHANCE_BOUNDS[0]), _CHANCE_BOUNDS[1])
+    return chance
+
+
+@kernel
+def _sizes(
+    miss: Array, miss_variance: Array, trust: Array, stated_variance: Array, factor: float
+) -> tuple[Array, Array, float]:
+    """The misses in sigmas, their weights, and the weighted excess of their squares over 1."""
+    sigmas, weight, excess = np.empty(len(miss)), np.empty(len(miss)), 0.0
+    for k in range(len(miss)):
+        sigmas[k] = min(max(miss[k] / math.sqrt(miss_variance[k]), -4.0), 4.0)
+        weight[k] = trust[k] * factor * factor * stated_variance[k] / miss_variance[k]
+        excess += weight[k] * (sigmas[k] * sigmas[k] - 1.0)
+    return sigmas, weight, excess
+
+
+@kernel
+def _likeness_slope(sigmas: Array, earlier: Array, weight: Array, likeness: float) -> float:
+    slope = total = 0.0
+    for k in range(len(sigmas)):
+        if earlier[k] != 0.0:
+            power = 0.5 * (sigmas[k] * sigmas[k] + earlier[k] * earlier[k])
+            slope += weight[k] * (sigmas[k] * earlier[k] - likeness * power)
+            total += power
+    return slope / max(total / len(sigmas), 0.1)
 
 
 def _most_likeness(dt: float) -> float:

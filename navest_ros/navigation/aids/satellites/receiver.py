@@ -14,8 +14,8 @@ import math
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.gnss import LIGHT_M_S, predicted_ranges, predicted_rates
-from navest_ros.navigation.aids.satellites.sky import Sky
+from navest_ros.gnss import LIGHT_M_S
+from navest_ros.navigation.aids.satellites.sky import Sky, view
 from navest_ros.navigation.motion.base import Point
 from navest_ros.navigation.state import POSITION, State
 from navest_ros.settings.tight import TightSettings
@@ -36,11 +36,9 @@ def advance(
     state: State, sky: Sky, antenna: Point, blur_m2: float, settings: TightSettings
 ) -> None:
     """Bring these states to the epoch of `sky`. `antenna` is that of its stamp."""
-    assert state.frame is not None
     last: Sky | None = state.memory.get('sky')
     dt = sky.t - last.t if last else 0.0
-    receiver_m = state.frame.to_ecef(antenna.position_m)
-    excess_m = sky.pseudorange_m - predicted_ranges(sky.ecef_m, receiver_m)[0]
+    excess_m = sky.pseudorange_m - view(state, sky, antenna.position_m)[0]
     if 'clock' not in state.blocks:
         state.add('clock', np.zeros(2), 1.0)
         state.add('antenna', antenna.position_m, 1.0)
@@ -55,16 +53,17 @@ def advance(
     size, blocks = len(state.mean), state.blocks
     transition, noise, mean = np.eye(size), np.zeros((size, size)), state.mean.copy()
     clock, now, before = blocks['clock'], blocks['antenna'], blocks['before']
-    bias, copied = clock.start, [*range(now.start, now.stop), clock.start]
-    transition[before], mean[before] = transition[copied], mean[copied]
+    bias = clock.start
+    for k, copied in enumerate([*range(now.start, now.stop), bias], before.start):
+        transition[k, k], transition[k, copied], mean[k] = 0.0, 1.0, mean[copied]
     for k in fresh:
         transition[k, k], noise[k, k], mean[k] = 0.0, 1.0, 0.0
 
     transition[bias, bias + 1] = dt
-    noise[clock, clock] = settings.drift_noise**2 * np.array(
-        [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]
-    )
-    noise[bias, bias] += settings.clock_noise**2 * dt
+    drifted = settings.drift_noise**2 * dt
+    noise[bias, bias] = settings.clock_noise**2 * dt + drifted * dt**2 / 3
+    noise[bias, bias + 1] = noise[bias + 1, bias] = drifted * dt / 2
+    noise[bias + 1, bias + 1] = drifted
     mean[bias] += dt * mean[bias + 1]
     seen_m, drift_variance = median(excess_m), state.covariance[bias + 1, bias + 1]
     if last is None or noise[bias, bias] + drift_variance * dt**2 > _LOST_SD_M**2:
@@ -108,7 +107,7 @@ def start_over(state: State, antenna_shift_m: Array, sd_m: float) -> None:
 
 def median(values: Array) -> float:
     """The lower one: always one of the values, and a tenth of the time of numpy's."""
-    return float(np.sort(values)[(len(values) - 1) // 2])
+    return sorted(values.tolist())[(len(values) - 1) // 2]
 
 
 def widened(jacobian: Array, size: int) -> Array:
@@ -119,11 +118,7 @@ def widened(jacobian: Array, size: int) -> Array:
 
 
 def _drift_seen(state: State, sky: Sky, antenna: Point) -> float:
-    assert state.frame is not None
-    rates_m_s, _ = predicted_rates(
-        sky.ecef_m, sky.velocity_m_s, state.frame.to_ecef(antenna.position_m),
-        antenna.velocity_m_s @ state.frame.rotation_map_ecef,
-    )  # fmt: skip
+    rates_m_s = view(state, sky, antenna.position_m, antenna.velocity_m_s)[1]
     excess_m_s = (sky.rate_m_s - rates_m_s)[np.isfinite(sky.rate_m_s)]
     return median(excess_m_s) if len(excess_m_s) else math.nan
 
@@ -150,7 +145,10 @@ def _assign_slots(state: State, sky: Sky, settings: TightSettings) -> list[int]:
     """Give satellites a state for their slow error; return the states that change hands."""
     slots: dict[str, tuple[int, float]] = dict(state.memory.get('slots', {}))  # index, last seen
     slots.update({name: (slots[name][0], sky.t) for name in sky.names if name in slots})
-    fresh = []
+    fresh: list[int] = []
+    if slots.keys() >= set(sky.names):
+        state.memory['slots'] = slots
+        return fresh
     for k in np.hypot(sky.white_sd_m, sky.slow_sd_m).argsort(kind='stable').tolist():
         if sky.names[k] in slots:
             continue

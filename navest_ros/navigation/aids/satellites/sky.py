@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.gnss.ranging import sight
+from navest_ros.jit import kernel
+from navest_ros.navigation.state import State
 from navest_ros.samples import Satellite
 
 _SLOW_SD_M, _MOST_SLOW_SHARE = 1.5, 0.7
 _LEAST_WHITE_SHARE = 0.1
 _RATE_SD_M_S, _PHASE_SD_M = 0.2, 0.01
+_STILL = np.zeros(3)
 _scalars = attrgetter(
     'pseudorange_m', 'sd_m', 'sd_slow_m', 'cn0_db_hz', 'rate_m_s', 'sd_rate_m_s', 'phase_m',
     'sd_phase_m', 'arc',
@@ -54,20 +58,56 @@ def sky_of(satellites: Sequence[Satellite]) -> Sky:
     for satellite in satellites:
         numbers += (*satellite.ecef_m, *satellite.velocity_m_s, *_scalars(satellite))
     values = np.fromiter(numbers, float, len(numbers)).reshape(len(satellites), -1)
-    ecef_m, velocity_m_s = values[:, :3], values[:, 3:6]
-    pseudorange_m, sd_m, slow_m, cn0, rate_m_s, sd_rate, phase_m, sd_phase, arc = values[:, 6:].T
-    guess_m = np.minimum(_SLOW_SD_M, _MOST_SLOW_SHARE * sd_m)
-    slow_m = np.where(slow_m >= 0, np.minimum(slow_m, sd_m), guess_m)
-    white_m = np.sqrt(np.maximum(sd_m**2 - slow_m**2, (_LEAST_WHITE_SHARE * sd_m) ** 2))
-    moving = (np.abs(velocity_m_s).max(axis=1) < 2e4) & (np.abs(rate_m_s) < 1e5)
-    return Sky(
-        satellites[0].t, [s.name for s in satellites], ecef_m, velocity_m_s, pseudorange_m,
-        white_m, slow_m, np.where((cn0 > 0) & (cn0 < 70), cn0, np.nan),
-        np.where(moving, rate_m_s, np.nan), _stated_or(sd_rate, _RATE_SD_M_S),
-        np.where(np.abs(phase_m) < 1e11, phase_m, np.nan), _stated_or(sd_phase, _PHASE_SD_M),
-        np.where(np.isfinite(arc), arc, 0.0),
-    )  # fmt: skip
+    vectors = values[:, :3].copy(), values[:, 3:6].copy()
+    return Sky(satellites[0].t, [s.name for s in satellites], *vectors, *_columns(values))
 
 
-def _stated_or(sd: Array, default: float) -> Array:
-    return np.where((sd > 0) & (sd < 1e3), np.maximum(sd, 1e-3), default)
+@kernel
+def _columns(values: Array) -> Array:
+    """Those of `Sky` from the pseudorange on, a row each."""
+    columns = np.empty((9, len(values)))
+    for k in range(len(values)):
+        v = values[k]
+        sd_m, slow_m, cn0, rate_m_s, phase_m, arc = v[7], v[8], v[9], v[10], v[12], v[14]
+        slow_m = min(slow_m, sd_m) if slow_m >= 0 else min(_SLOW_SD_M, _MOST_SLOW_SHARE * sd_m)
+        moving = abs(v[3]) < 2e4 and abs(v[4]) < 2e4 and abs(v[5]) < 2e4 and abs(rate_m_s) < 1e5
+        columns[0, k] = v[6]
+        columns[1, k] = max(math.sqrt(sd_m * sd_m - slow_m * slow_m), _LEAST_WHITE_SHARE * sd_m)
+        columns[2, k] = slow_m
+        columns[3, k] = cn0 if 0 < cn0 < 70 else math.nan
+        columns[4, k] = rate_m_s if moving else math.nan
+        columns[5, k] = max(v[11], 1e-3) if 0 < v[11] < 1e3 else _RATE_SD_M_S
+        columns[6, k] = phase_m if abs(phase_m) < 1e11 else math.nan
+        columns[7, k] = max(v[13], 1e-3) if 0 < v[13] < 1e3 else _PHASE_SD_M
+        columns[8, k] = arc if math.isfinite(arc) else 0.0
+    return columns
+
+
+def view(
+    state: State, sky: Sky, position_m: Array, velocity_m_s: Array = _STILL
+) -> tuple[Array, Array, Array]:
+    """From a point in `map`: ranges, rates, and their derivatives by its position or velocity."""
+    assert state.frame is not None
+    frame = state.frame.rotation_map_ecef, state.frame.origin_ecef_m
+    return _view_from(position_m, velocity_m_s, *frame, sky.ecef_m, sky.velocity_m_s)
+
+
+@kernel
+def _view_from(
+    position_m: Array, velocity_m_s: Array, rotation_map_ecef: Array, origin_m: Array,
+    satellite_m: Array, satellite_m_s: Array,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    count = len(satellite_m)
+    own_m, own_m_s, slopes = np.zeros((count, 3)), np.zeros((count, 3)), np.zeros((count, 3))
+    for k in range(count):
+        for i in range(3):
+            for j in range(3):
+                own_m[k, i] += position_m[j] * rotation_map_ecef[j, i]
+                own_m_s[k, i] += velocity_m_s[j] * rotation_map_ecef[j, i]
+            own_m[k, i] += origin_m[i]
+    range_m, rate_m_s, towards = sight(satellite_m, satellite_m_s, own_m, own_m_s)
+    for k in range(count):
+        for i in range(3):
+            for j in range(3):
+                slopes[k, i] -= rotation_map_ecef[i, j] * towards[k, j]
+    return range_m, rate_m_s, slopes

@@ -77,7 +77,7 @@ class SatelliteAid(AntennaAid):
         standing = standing_of(state, CODE)
         if standing.refusals >= 3 and t - standing.refused_t >= position.patience(standing):
             return True
-        return bool(state.sd('position').max() > _LOST_SD_M)
+        return max(map(state.variance, range(3))) > _LOST_SD_M**2
 
     def _start_over(self, state: State, satellites: list[Satellite]) -> bool:
         assert state.frame is not None
@@ -124,8 +124,8 @@ class SatelliteAid(AntennaAid):
         receiver.advance(state, sky, antenna, blur_m2, tight)
         variance, correction = state.covariance.diagonal(), np.zeros(len(state.mean))
         # The most precise go first, so that the pseudoranges are judged by a sharp prediction.
-        if tight.doppler and np.isfinite(sky.rate_m_s).any():
-            correction += fuse_change(epoch, DOPPLER, models.rates(state, sky, antenna, blur_m2_s2))
+        if tight.doppler and (rows := models.rates(state, sky, antenna, blur_m2_s2)).names:
+            correction += fuse_change(epoch, DOPPLER, rows)
         if tight.carrier and last and dt < _LONGEST_PHASE_STEP_S:
             rows = models.phase_changes(state, sky, last)
             if rows.names:
@@ -133,7 +133,9 @@ class SatelliteAid(AntennaAid):
         if (rows := models.pseudoranges(state, sky)).names:
             correction += fuse_code(epoch, rows)
         explained = variance - state.covariance.diagonal()
-        if (explained[3:5] > 0).all():  # else room was made, and the correction tells nothing
+        if (
+            explained[3] > 0 and explained[4] > 0
+        ):  # else room was made, and the correction tells nothing
             self.motion.learn(state, correction, explained)
 
     def learnt(self, state: State) -> dict[str, Learnt]:
