@@ -10,8 +10,17 @@ Bonnabel, IEEE TAC 62(4), 2017).
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.geometry.earth_model import plumb
 from navest_ros.geometry.rotations import skew
-from navest_ros.geometry.tuples import quad, quat_from_rotvec, quat_multiply, rows_from_quat
+from navest_ros.geometry.tuples import (
+    cross,
+    quad,
+    quat_from_rotvec,
+    quat_multiply,
+    rotate,
+    rows_from_quat,
+    skew_rows,
+)
 from navest_ros.jit import kernel
 
 # A larger correction by a sensor that speaks in `map` is news, not noise [m and m/s].
@@ -68,20 +77,52 @@ def follow_correction(
 @kernel
 def follow_prediction(
     transition: Array, mean: Array, quaternion: Array, new_mean: Array, new_quaternion: Array,
-    free_until: Array, t: float, lever: int,
+    unheld_mean: Array, free_until: Array, t: float, lever: int,
 ) -> None:  # fmt: skip
     """Change `transition` so that a held lever arm and time offset stay out of sight.
 
     While they are held, the turns and accelerations that the filter predicts are mostly its own
-    errors, and they would explain those errors away.
+    errors, and they would explain those errors away. And holding them took back a part of the
+    position's correction, which the errors have followed whole.
     """
+    by_back = skew_rows(
+        (mean[0] - unheld_mean[0], mean[1] - unheld_mean[1], mean[2] - unheld_mean[2])
+    )
     before, after = rows_from_quat(quaternion), rows_from_quat(new_quaternion)
     for i in range(3):
         for j in range(3):
+            transition[i, 6 + j] -= by_back[i][j]
             if free_until[lever + j] < t:
                 transition[i, lever + j] -= after[i][j] - before[i][j]
         if free_until[lever + 3] < t:
             transition[i, lever + 3] -= new_mean[3 + i] - mean[3 + i]
+
+
+@kernel
+def follow_standstill(
+    transition: Array, earth: Array, mean: Array, mounting: Array, predicted: Array,
+    corrected: Array, ahead: Array, bias: int, most_turn_rad: float,
+) -> None:  # fmt: skip
+    """Change `transition` so that a tilt and the accelerometer bias that hides it stay unseen.
+
+    The estimate of a body that stands wobbles with the gyros' errors, which looks like the rocking
+    and turning that would tell the two apart. The quaternions are the last epoch's before and after
+    its corrections, and this one's. A turn above `most_turn_rad` is taken as real.
+    """
+    up, gravity, _ = plumb(earth, mean[0], mean[1], mean[2])
+    axes = quat_multiply(quad(ahead, 0), quad(mounting, 0))
+    x, y, z, w = quat_multiply(quad(predicted, 0), quad(mounting, 0))
+    was_up, is_up = rotate((-x, -y, -z, w), up), rotate((-axes[0], -axes[1], -axes[2], axes[3]), up)
+    tilt = rotate(axes, cross(is_up, was_up))
+    x, y, z, w = quad(corrected, 0)
+    x, y, z, w = quat_multiply(quad(ahead, 0), (-x, -y, -z, w))
+    turn_rad = 2.0 * w * (x * up[0] + y * up[1] + z * up[2])
+    by_turn = skew_rows(up)
+    for i in range(3):
+        for j in range(3):
+            transition[bias + i, 6 + j] += gravity * is_up[i] * tilt[j]
+            if abs(turn_rad) < most_turn_rad:
+                transition[6 + i, 6 + j] += turn_rad * by_turn[i][j]
 
 
 @kernel

@@ -194,20 +194,28 @@ class State:
         After an update, call `hold` before working out the new `mean`.
         """
         self.hold()
+        old_mean, old_quaternion, old = self._unheld or (
+            self.mean,
+            self.quaternion,
+            self.covariance,
+        )
         if t is not None and (lever := self.lever_index()) >= 0:
             turned = self.quaternion if quaternion is None else quaternion
             follow_prediction(
-                transition, self.mean, self.quaternion, mean, turned, self._free_until, t, lever
+                transition,
+                self.mean,
+                self.quaternion,
+                mean,
+                turned,
+                old_mean,
+                self._free_until,
+                t,
+                lever,
             )
         predicted = (
             predict_covariance(self.covariance, transition, noise) if len(self.mean) else noise
         )
         if self.steps is not None and len(self.mean) >= CORE_SIZE:
-            old_mean, old_quaternion, old = self._unheld or (
-                self.mean,
-                self.quaternion,
-                self.covariance,
-            )
             self.steps.append(
                 Step(self.t, old_mean, old_quaternion, old, self._correction,
                      transition, predicted, t is not None, first_turn_rad)

@@ -6,6 +6,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.inertial.grades import ImuErrors
+from navest_ros.navigation.timeline import FAR_S
 
 _FRESH_S = 0.3
 _LEVELLING_S = 20.0
@@ -24,13 +25,13 @@ class GyroTurns:
         """Rows t, ax, ay, az, gx, gy, gz."""
         for sample in samples:
             dt = sample[0] - self._t
-            if dt <= 0 or not np.isfinite(sample).all() or not sample[1:4].any():
+            if -FAR_S < dt <= 0 or not np.isfinite(sample).all() or not sample[1:4].any():
                 continue
             self._count += 1
-            weight = max(1 / self._count, min(dt, _FRESH_S) / _LEVELLING_S)
+            weight = max(1 / self._count, min(abs(dt), _FRESH_S) / _LEVELLING_S)
             self._force += weight * (sample[1:4] - self._force)
             rate = float(sample[4:] @ self._force / np.linalg.norm(self._force))
-            if dt < _FRESH_S:
+            if 0 < dt < _FRESH_S:
                 self._angle_rad += 0.5 * (rate + self._rate_rad_s) * dt
             else:
                 self._handed_t = -math.inf

@@ -56,7 +56,7 @@ def _units(seen: Array) -> list[Finding]:
     if 0.5 < size / STANDARD_GRAVITY_M_S2 < 2:
         return []
     if 0.8 < size < 1.2 and seen[SWAY, :3].max() < 0.3:
-        fix = 'It seems to be in g: give m/s², or set inputs.accel_unit.'
+        fix = 'It seems to be in g: give m/s², or set input.accel_unit.'
     elif size < 5:
         fix = "Gravity seems to be removed: use the driver's raw topic, such as imu_raw."
     else:

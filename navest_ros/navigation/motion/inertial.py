@@ -24,8 +24,16 @@ from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, VIBRATION, activity
 from navest_ros.inertial.grades import imu_errors
 from navest_ros.inertial.strapdown import GYRO_BIAS, GYRO_SCALE, SIZE, TRACK_QUATERNION, TRACK_TURN
 from navest_ros.jit import kernel
+from navest_ros.navigation.invariance import follow_standstill
 from navest_ros.navigation.motion import imu_noise
-from navest_ros.navigation.motion.base import Motion, Point, carry_to_point, has_left, learnt_block
+from navest_ros.navigation.motion.base import (
+    Motion,
+    Point,
+    carry_to_point,
+    has_left,
+    learnt_block,
+    turn_sd,
+)
 from navest_ros.navigation.motion.imu_health import imu_findings
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State, plus
@@ -34,6 +42,7 @@ from navest_ros.settings import Settings
 _LEVELLING_S = 0.25
 _START_SPEED_SD_M_S = 30.0
 _QUIET_SWAY = np.array([0.05] * 3 + [0.008] * 3)  # m/s², rad/s
+_STILL_RAD_S = 0.002
 _TIMED_S = 0.015
 _SCALE_SHOWS_M_S2, _SCALE_SHOWS_RAD_S = 0.5, 0.1
 # Past this attitude error the linear model of an uncorrected INS no longer holds.
@@ -108,7 +117,18 @@ class Inertial(Motion):
             state.memory['uncorrected'] = free, ahead
             error = transition[:SIZE, :SIZE] @ _minus(state, start, quaternion)
             mean[:SIZE], ahead = plus(free, ahead, error)
+        self._stand(state, transition, ahead, t)
         state.transit(transition, noise, mean, ahead, t=t)
+
+    def _stand(self, state: State, transition: Array, ahead: Array, t: float) -> None:
+        memory = state.memory
+        before = memory.pop('stood_as', state.quaternion)
+        if memory['quiet_since'] < math.inf and (memory.get('at_rest') or 'forked' not in memory):
+            memory['stood_as'] = ahead
+            follow_standstill(
+                transition, state.earth, state.mean, self.mounting, before, state.quaternion, ahead,
+                strapdown.ACCEL_BIAS, (_STILL_RAD_S + 1.5 * turn_sd(state)) * (t - state.t),
+            )  # fmt: skip
 
     def _uncorrected(self, state: State) -> tuple[Array, Array]:
         """The free-running INS of open-loop correction, set to the estimate when too far off."""
@@ -178,6 +198,7 @@ class Inertial(Motion):
         else:
             state.widen('gyro_bias', EARTH_RATE_RAD_S * sd_rad)
         state.memory.pop('uncorrected', None)
+        state.memory.pop('stood_as', None)
 
     def shake(self, state: State, speed_m_s: float) -> None:
         state.widen('velocity', speed_m_s)
