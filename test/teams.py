@@ -99,6 +99,8 @@ def last_errors(result):
     return np.array(errors), np.array(sds)
 
 
-def run(robots, fusion='centralized', method='pairwise', loss=0.0):
-    settings = replace(PLANAR, fusion=fusion, link_loss=loss, team=TeamSettings(method))
+def run(robots, fusion='centralized', method='pairwise', loss=0.0, smooth=False):
+    settings = replace(
+        PLANAR, fusion=fusion, link_loss=loss, team=TeamSettings(method), smooth=smooth
+    )
     return navigate_team({n: Robot(r.tables, settings) for n, r in robots.items()}, settings)

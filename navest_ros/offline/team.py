@@ -6,8 +6,9 @@ from pathlib import Path
 
 from navest_ros.offline.navigating import write_solution
 from navest_ros.offline.result_folder import SUMMARY
-from navest_ros.offline.summary import Summary, describe_inputs, write_summary
+from navest_ros.offline.summary import Summary, as_json, describe_inputs, write_summary
 from navest_ros.recordings import Recording
+from navest_ros.report.team import write_team_report
 from navest_ros.team import Robot, navigate_team
 
 
@@ -37,12 +38,11 @@ def run_team(
         solution = replace(solution, learnt_settings={})
         summaries[name] = write_solution(solution, members[name], folder / name, own)
         write_summary(folder / name / SUMMARY, summaries[name])
-    progress(1.0)
     links = {
         f'{first} and {second}': {outcome.value: count for outcome, count in counts.items()}
         for (first, second), counts in team.links.items()
     }
-    return summary | {
+    summary = summary | {
         'fusion': team.fusion,
         'origin': next(iter(team.solutions.values())).origin,
         'members': summaries,
@@ -50,3 +50,6 @@ def run_team(
         'messages': team.messages,
         'findings': [asdict(finding) for finding in team.findings],
     }
+    write_team_report(folder / 'report.html', team, members, as_json(summary))
+    progress(1.0)
+    return summary

@@ -16,9 +16,15 @@ from navest_ros.team.network import Network
 from navest_ros.team.playing import Player
 from navest_ros.team.roster import Robot, Sighted, shared_origin, sort_ranges
 from navest_ros.team.shape import find_shape
+from navest_ros.team.smoother import JointSmoother
 
 _PLACING = {'start', 'fix', 'satellites', 'pose', 'ranges', 'radio_position'}
 _DOUBTFUL_SHARE, _ENOUGH = 0.3, 10
+_MOST_JOINED = 50  # robots in one covariance
+_NO_START = (
+    ' In a team, give it a start.csv, or ranges to three placed robots that are not in a line '
+    '(four not in a plane, if it flies), or a range and a bearing from one.'
+)
 
 
 @dataclass
@@ -42,21 +48,29 @@ def navigate_team(
                 'repeated, not positive, differences, or to itself. Check its driver.')
         for name, count in invalid.items() if count
     ]  # fmt: skip
-    if not any(_is_placed(robot) for robot in robots.values()):
+    placed, distributed = any(map(_is_placed, robots.values())), settings.fusion == 'distributed'
+    if len(robots) > _MOST_JOINED and not (placed and distributed):
+        raise NavestError(
+            f'{len(robots)} robots are too many for one covariance, which takes {_MOST_JOINED}: '
+            + 'give them starts, and ' * (not placed)
+            + 'set fusion=distributed.'
+        )
+    if not placed:
         solutions, links, own = find_shape(list(robots), sightings, settings, progress)
         return TeamSolution('shape', solutions, links, findings + own + _doubts(links))
 
-    players = _players(robots, sightings, settings, findings)
+    smoother = JointSmoother() if settings.smooth and not distributed else None
+    players = _players(robots, sightings, settings, findings, smoother is not None)
     members = [player.member for player in players.values()]
-    distributed = settings.fusion == 'distributed'
-    team = Network(members, settings.link_loss) if distributed else Centre(members)
+    team = Network(members, settings.link_loss) if distributed else Centre(members, smoother)
     play(players, sightings, team, progress)
+    marks = smoother.finish() if smoother else {}
     result = TeamSolution(settings.fusion, {}, _links(members), findings)
     for name, player in players.items():
         try:
-            result.solutions[name] = player.finish()
+            result.solutions[name] = player.finish(marks.pop(name, []))
         except NavestError as error:
-            advice = '' if _is_placed(robots[name]) else ' In a team, give it a start.csv.'
+            advice = '' if _is_placed(robots[name]) else _NO_START
             findings.append(Finding('error', name, f'{name}: {error}{advice}'))
     if not result.solutions:
         raise NavestError(findings[-1].text)
@@ -85,11 +99,14 @@ def play(
         while coming and coming[0].seen.t <= t:
             team.sight(*coming.popleft())
         for name in due[t]:
+            team.tell(name)
             players[name].step(t)
             team.follow(name)
         team.exchange(t)
         for name in due[t]:
-            players[name].note()
+            team.tell(name)
+            if players[name].note():
+                team.mark(name)
         if count % 100 == 0:
             progress(0.9 * count / len(due))
 
@@ -101,7 +118,7 @@ def _is_placed(robot: Robot) -> bool:
 
 def _players(
     robots: Mapping[str, Robot], sightings: Sequence[Sighted], settings: Settings,
-    findings: list[Finding],
+    findings: list[Finding], smooth: bool,
 ) -> dict[str, Player]:  # fmt: skip
     if settings.start is not None:
         raise NavestError('setting start would put all robots in one place: give each a start.csv.')
@@ -113,8 +130,8 @@ def _players(
         findings.append(Finding('warning', 'origin', text))
     ticks = np.array([sighted.seen.t for sighted in sightings])
     return {
-        name: Player(name, Robot(robot.tables, replace(robot.settings, origin=origin)), ticks)
-        for name, robot in robots.items()
+        name: Player(name, Robot(tables, replace(own, origin=origin, smooth=smooth)), ticks)
+        for name, (tables, own) in robots.items()
     }
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.navigation.results import Outcome
 from navest_ros.team import pairwise
+from navest_ros.team.factors import Factors
+from navest_ros.team.guiding import Guiding
 from navest_ros.team.intersection import intersect
 from navest_ros.team.member import REACH_S, Member
 from navest_ros.team.messages import (
@@ -23,11 +25,14 @@ from navest_ros.team.messages import (
     end_blocks,
     sighting_blocks,
 )
+from navest_ros.team.shadows import Shadows
 from navest_ros.team.sightings import Sighting
 from navest_ros.team.trail import Trail, TrailedState
 
 _REPEAT_S, _SLOW_REPEAT_S = 0.09, 1.0  # the latter once the sightings are too old to be of use
+_PATIENCE_S = 10.0  # an offer is not repeated to a peer that has been out of sight for longer
 _AHEAD_S = 0.25  # an offer this far ahead of the robot waits for it
+_KINDS = 'offer', 'answer', 'ask', 'tell', 'decline'
 
 
 @dataclass
@@ -35,6 +40,7 @@ class _Offered:
     message: Message
     sightings: list[Sighting]
     since: Trail
+    shadows: Array
     sent_t: float = -math.inf
 
 
@@ -42,8 +48,6 @@ class _Offered:
 class _Link:
     peer_life: int = 0
     round: int = 0
-    # The cross covariance is this times the transpose of the peer's. None: nothing is shared.
-    factor: Array | None = None
     waiting: list[Sighting] = field(default_factory=list)
     offered: _Offered | None = None
     answer: Message | None = None  # of this round, in case the offer comes again
@@ -56,7 +60,8 @@ class Agent:
         self.faults: dict[str, Counter[str]] = defaultdict(Counter)  # of messages, by peer
         self._method = member.settings.team.method
         self._links: dict[str, _Link] = defaultdict(_Link)
-        self._life = member.life
+        self._factors, self._guiding = Factors(), Guiding(member)
+        self._life, self._shadows = member.life, Shadows(member.name, member.life)
 
     def sight(self, target: str, seen: Sighting) -> None:
         waiting = self._links[target].waiting
@@ -68,7 +73,8 @@ class Agent:
     def send(self) -> list[Message]:
         """Call after each step of the robot."""
         if (state := self._current()) is None:
-            return []
+            waiting = {peer: link.waiting for peer, link in self._links.items()}
+            return self._guiding.asks(waiting)
         messages = []
         for peer, link in list(self._links.items()):
             if link.early is not None:
@@ -79,22 +85,25 @@ class Agent:
                 self._offer(state, peer, link)
             if offered := link.offered:
                 fresh = state.t - offered.sightings[-1].t < REACH_S
-                if state.t - offered.sent_t >= (_REPEAT_S if fresh else _SLOW_REPEAT_S):
+                wanted = state.t - (link.waiting or offered.sightings)[-1].t < _PATIENCE_S
+                if wanted and state.t - offered.sent_t >= (_REPEAT_S if fresh else _SLOW_REPEAT_S):
                     offered.sent_t = state.t
                     messages.append(offered.message)
         return messages
 
     def receive(self, message: Message) -> list[Message]:
         """Take any message, and return those to send in reply. A bad one is counted in `faults`."""
-        if message.receiver != self.member.name or (state := self._current()) is None:
+        if message.receiver != self.member.name:
             return []
         try:
             if message.version != VERSION:
                 raise Malformed(f'it is of version {message.version}, not {VERSION}')
             if message.method != self._method:
                 raise Malformed('it is of another team.method')
-            if message.kind not in ('offer', 'answer') or min(message.life, message.round) < 1:
+            if message.kind not in _KINDS or min(message.life, message.round) < 1:
                 raise Malformed('its header makes no sense')
+            if (state := self._current()) is None or message.kind in ('ask', 'tell'):
+                return self._guiding.receive(state, message)
             return self._receive(state, message)
         except Malformed as fault:
             self.faults[message.sender][str(fault)] += 1
@@ -104,17 +113,26 @@ class Agent:
         """The robot's state, with every link brought up to it."""
         if (state := self.member.state()) is None:
             return None
-        trail = state.take_trail()
         if self._life != self.member.life:
             self._life = self.member.life
-            for peer, link in self._links.items():
-                self._links[peer] = _Link(waiting=link.waiting)
+            self._shadows = Shadows(self.member.name, self._life)
+            for peer in self._links:
+                self._reset(peer)
+        self._shadows.move(state.trail.transition)
+        self._follow(state)
+        return state
+
+    def _follow(self, state: TrailedState) -> None:
+        trail = state.take_trail()
+        self._factors.move(trail.transition)
         for link in self._links.values():
-            if link.factor is not None:
-                link.factor = trail.transition @ link.factor
             if link.offered is not None:
                 link.offered.since = link.offered.since.then(trail)
-        return state
+
+    def _reset(self, peer: str) -> _Link:
+        self._factors.drop(peer)
+        self._links[peer] = _Link(waiting=self._links[peer].waiting)
+        return self._links[peer]
 
     def _message(self, kind: str, peer: str, number: int, blocks: dict[str, Array]) -> Message:
         lives = self._life, self._links[peer].peer_life
@@ -131,21 +149,31 @@ class Agent:
         self._current()
         ends = [member.observing(state, seen) for seen in sightings]
         blocks = sighting_blocks(sightings) | end_blocks(ends, state.covariance)
-        if link.factor is not None:
-            blocks['factor'] = link.factor
+        if self._method == 'pairwise':
+            with self._shadows.exchanging(state):
+                blocks['covariance'] = state.covariance
+                blocks |= pairwise.offered(self._shadows.errors, blocks['jacobians'])
+        if (factor := self._factors.get(peer)) is not None:
+            blocks['factor'] = factor
         message = self._message('offer', peer, link.round + 1, blocks)
         tags = tuple(seen.target for seen in sightings)
         link.offered = _Offered(
-            replace(message, tags=tags), sightings, Trail.empty(len(state.mean))
+            replace(message, tags=tags),
+            sightings,
+            Trail.empty(len(state.mean)),
+            self._shadows.errors,
         )
 
     def _receive(self, state: TrailedState, message: Message) -> list[Message]:
         peer, link = message.sender, self._links[message.sender]
         if message.life < link.peer_life:
             return []
-        if link.peer_life and message.life > link.peer_life:  # it has restarted
-            link = self._links[peer] = _Link(waiting=link.waiting)
+        # It has restarted, or is going to.
+        if message.kind == 'decline' or 0 < link.peer_life < message.life:
+            link = self._reset(peer)
         link.peer_life = message.life
+        if message.kind == 'decline':
+            return []
         if message.peer_life not in (0, self._life):  # tell it that this one has
             return [self._message('answer', peer, 1, {})] if message.kind == 'offer' else []
         if message.kind == 'answer':
@@ -174,14 +202,12 @@ class Agent:
         pairs = [(s, e) for s, e in zip(sightings, ends, strict=True) if _in_reach(state, s)]
         usable = [(s, end, member.end(state, s.t, s.target)) for s, end in pairs]
         if self._method == 'pairwise':
-            shared = np.zeros((len(state.mean), len(covariance)))
-            if link.factor is not None:
-                shared = (
-                    link.factor @ offer.block('factor', len(covariance), link.factor.shape[1]).T
+            with self._shadows.exchanging(state):
+                factor, blocks, outcomes = pairwise.as_target(
+                    state, self._shadows, self._factors.get(offer.sender), offer, usable
                 )
-            factor, blocks, outcomes = pairwise.as_target(state, covariance, shared, usable)
-            self._current()
-            link.factor = factor
+            self._follow(state)
+            self._factors.put(offer.sender, state.t, factor)
         else:
             own = [member.end(state, min(s.t, state.t), s.target) for s in sightings]
             reached = np.array([[float(_in_reach(state, s))] for s in sightings])
@@ -191,7 +217,7 @@ class Agent:
                 for s, end in pairs
             ]
         member.outcomes[offer.sender].update(outcomes)
-        member.vouch(state, outcomes)
+        member.vouch(state, outcomes, offer.sender)
         member.outcomes[offer.sender][Outcome.LATE] += len(sightings) - len(usable)
         if link.offered:  # the peer will never take it, so its sightings go into the next
             link.waiting[:0], link.offered = link.offered.sightings, None
@@ -205,21 +231,27 @@ class Agent:
         assert offered is not None
         link.round, link.offered, link.answer = link.round + 1, None, None
         if self._method == 'pairwise':
-            link.factor = offered.since.transition
-            if answer is not None:
-                gains = answer.block('gains', len(offered.since.pull))
-                residuals = answer.block('residuals', gains.shape[1], 1)[:, 0]
-                factor = pairwise.as_observer(state, offered.since, gains, residuals)
-                self._current()
-                link.factor = factor
-                self.member.vouch(state, [Outcome.USED] * len(residuals))
+            peer, since = offered.message.receiver, offered.since
+            self._factors.put(peer, state.t, since.transition)
+            if answer is None:
+                return
+            with self._shadows.exchanging(state):
+                factor = pairwise.as_observer(state, self._shadows, since, offered.shadows, answer)
+            if factor is not None:
+                self._follow(state)
+                self._factors.put(peer, state.t, factor)
+            if 'refused' in answer.blocks:
+                self.member.vouch(state, [Outcome.REFUSED], peer)
+            elif factor is not None:
+                self.member.vouch(state, [Outcome.USED], peer)
         elif answer is not None:
             count, covariance = len(offered.sightings), answer.covariance()
             ends, reached = answer.ends(count, len(covariance)), answer.block('reached', count, 1)
             for seen, end, known in zip(offered.sightings, ends, reached[:, 0], strict=True):
                 if known and _in_reach(state, seen):
                     own = self.member.observing(state, self.member.prepare(state, seen))
-                    self.member.vouch(state, [intersect(state, seen, own, end, covariance, True)])
+                    outcome = intersect(state, seen, own, end, covariance, True)
+                    self.member.vouch(state, [outcome], answer.sender)
 
 
 def _in_reach(state: TrailedState, seen: Sighting) -> bool:

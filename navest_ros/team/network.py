@@ -23,6 +23,12 @@ class Network:
     def sight(self, observer: str, target: str, seen: Sighting) -> None:
         self.agents[observer].sight(target, seen)
 
+    def tell(self, name: str) -> None:
+        """Each robot has been told by messages."""
+
+    def mark(self, name: str) -> None:
+        """There is no smoother."""
+
     def follow(self, name: str) -> None:
         self._stepped.append(name)
 

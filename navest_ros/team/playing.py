@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +13,13 @@ from navest_ros.navigation.aids import AIDS, coupling
 from navest_ros.navigation.batch import _choose_motion, _matrix, _Run
 from navest_ros.navigation.motion import MOTIONS
 from navest_ros.navigation.motion.inertial import Inertial
-from navest_ros.navigation.timeline import EPOCH_S
+from navest_ros.navigation.timeline import next_grid_t
 from navest_ros.samples import SAMPLES_OF_ROW
 from navest_ros.tables import length, rows
+from navest_ros.team.bending import BentSmoother
 from navest_ros.team.member import Member
 from navest_ros.team.roster import Robot
+from navest_ros.team.smoother import Mark
 
 
 class Player:
@@ -29,8 +32,10 @@ class Player:
         }
         settings = replace(settings, motion=_choose_motion(inputs, settings))
         coupling.check(settings.coupling, inputs)
-        self.member = member = Member(name, settings)
+        self.member = member = Member(name, settings, smooth=settings.smooth)
         self._run = _Run(member)
+        self._smoother = BentSmoother(member._motion.centre_m)
+        self._run._smoother = self._smoother if settings.smooth else None
         member._timeline.on_epoch = None  # the result is noted only after the team has spoken
         for table in dict.fromkeys(table for kind in AIDS for table in kind.described_by):
             for row in rows(tables.get(table, {})):
@@ -72,14 +77,17 @@ class Player:
         if self._done[table] > first:
             self.member.add_motion(table, self._motion[table][first : self._done[table]])
 
-    def note(self) -> None:
+    def note(self) -> bool:
+        """Keep the estimate for the result, if it is of a new epoch."""
         bank = self.member._timeline.bank
-        if bank.states and self.member.t > self._noted_t:
+        if is_new := bool(bank.states and self.member.t > self._noted_t):
             self._noted_t = self.member.t
             self._run._add_epoch(bank)
+        return is_new
 
-    def finish(self) -> Solution:
-        """NavestError if the robot never started."""
+    def finish(self, marks: Sequence[Mark]) -> Solution:
+        """`marks` are the joint smoother's. NavestError if the robot never started."""
+        self._smoother.marks = marks
         return self._run.finish(self._inputs)
 
 
@@ -88,6 +96,5 @@ def _epochs(stamps: Array) -> list[float]:
     stamps, ends, index = stamps[np.isfinite(stamps)], [], 0
     while index < len(stamps):
         ends.append(t := float(stamps[index]))
-        grid_t = (math.floor(t / EPOCH_S + 0.02) + 0.99) * EPOCH_S
-        index = max(int(stamps.searchsorted(grid_t)), index + 1)
+        index = max(int(stamps.searchsorted(next_grid_t(t))), index + 1)
     return sorted({*ends, *stamps[-1:].tolist()})

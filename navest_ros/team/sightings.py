@@ -123,22 +123,31 @@ def fuse(
     sightings: Sequence[tuple[Sighting, End, End]],
 ) -> Fused:  # fmt: skip
     """Sightings of one robot by another, whose states are at these places in `covariance`."""
+    jacobian, residuals, outcomes = whitened(covariance, of_observer, of_target, sightings)
+    return Fused(covariance @ jacobian.T, residuals, outcomes)
+
+
+def whitened(
+    covariance: Array, of_observer: slice, of_target: slice,
+    sightings: Sequence[tuple[Sighting, End, End]],
+) -> tuple[Array, Array, list[Outcome]]:  # fmt: skip
+    """As `fuse`, with the Jacobian of those residuals in place of the gains."""
     size = len(covariance)
-    gains, residuals, outcomes = np.zeros((size, 0)), np.zeros(0), []
+    jacobian, residuals, outcomes = np.zeros((0, size)), np.zeros(0), []
     for seen, observer, target in sightings:
         by_observer, by_target = np.zeros((2, END_ROWS, size))
         by_observer[:, of_observer], by_target[:, of_target] = observer.jacobian, target.jacobian
         between, own = by_target[TAG] - by_observer[TAG], []
         for line in lines(seen, observer, target, between @ covariance @ between.T):
             row = line.by_observer @ by_observer + line.by_target @ by_target
-            earlier = row @ gains
-            shared = covariance @ row - gains @ earlier
+            shared = covariance @ row
+            earlier = jacobian @ shared
             residual = line.residual - float(earlier @ residuals)
-            variance = max(float(row @ shared), 0.0) + line.noise
+            variance = max(float(row @ shared - earlier @ earlier), 0.0) + line.noise
             outcome, residual, variance = weighed(line, residual, variance)
             own.append(outcome)
             if outcome is not Outcome.REFUSED:
-                gains = np.column_stack([gains, shared / math.sqrt(variance)])
+                jacobian = np.vstack([jacobian, (row - earlier @ jacobian) / math.sqrt(variance)])
                 residuals = np.append(residuals, residual / math.sqrt(variance))
         outcomes.append(worst(own))
-    return Fused(gains, residuals, outcomes)
+    return jacobian, residuals, outcomes

@@ -11,6 +11,8 @@ from navest_ros.estimation.kernels import whitener
 from navest_ros.navigation.invariance import follow_correction
 from navest_ros.navigation.state import State, plus
 
+_RANK_TOLERANCE = 1e-13
+
 
 class Trail(NamedTuple):
     """From a moment until now. Take any error whose covariance with the robot's was C then.
@@ -48,6 +50,20 @@ class Trail(NamedTuple):
             self.information + seen.T @ seen,
         )
 
+    def measurements(self) -> tuple[Array, Array]:
+        """The Jacobian and the unit residuals of the fewest that give its pull and information."""
+        from scipy.linalg.lapack import dpstrf, dtrtrs
+
+        scale = np.sqrt(self.information.diagonal().clip(min=0.0)) + 1e-150
+        root, order, rank, _ = dpstrf(
+            self.information / scale / scale[:, None], tol=_RANK_TOLERANCE
+        )
+        root, order = np.triu(root[:rank]), order - 1
+        jacobian = np.empty_like(root)
+        jacobian[:, order] = root
+        residuals, _ = dtrtrs(root[:, :rank], (self.pull / scale)[order[:rank]], trans=1)
+        return jacobian * scale, residuals
+
 
 class TrailedState(State):
     """A state that keeps a trail, so that every motion model and aid works in a team unchanged."""
@@ -77,6 +93,11 @@ class TrailedState(State):
 
         Returns the matrix by which the errors follow it, for the caller's cross terms.
         """
+        if self.steps is not None:  # its own smoother takes it for a measurement
+            if self._unheld is not None:
+                size = len(self.mean)
+                State.transit(self, np.eye(size), np.zeros((size, size)), self.mean)
+            self._correction = self._correction + correction
         following = self._following(correction, self.quaternion, True)
         self.mean, self.quaternion = plus(self.mean, self.quaternion, correction)
         moved = following @ covariance @ following.T

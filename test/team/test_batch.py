@@ -41,7 +41,7 @@ def _until(table, t):
 
 
 def test_a_robot_that_cannot_start_is_named_and_the_others_go_on():
-    robots = team(3, seconds=2.0)
+    robots = team(3, seconds=2.0, bearings=False)  # two ranges leave it two places
     del robots['r2'].tables['start']
     result = run(robots)
     assert list(result.solutions) == ['r0', 'r1']
@@ -85,6 +85,7 @@ def test_process_writes_a_folder_for_each_robot(tmp_path):
             write_table(tmp_path / 'in' / ('' if key == 'anchors' else name) / f'{key}.csv', table)
     process(tmp_path / 'in', tmp_path / 'out', PLANAR)
     summary = json.loads((tmp_path / 'out/summary.json').read_text())
-    assert {'r0/filtered.csv', 'r1/filtered.csv', 'r1/report.html'} <= set(summary['files'])
+    wanted = {'r0/filtered.csv', 'r1/smoothed.csv', 'r1/report.html', 'report.html'}
+    assert wanted <= set(summary['files'])
     assert summary['counts']['r0 and r1']['used'] >= 6
     assert summary['members']['r0']['counts']['ranges']['used'] > 6
