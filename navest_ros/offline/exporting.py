@@ -64,7 +64,7 @@ def _write_ways(folder: Path, results: list[Result], kinds: list[str]) -> list[s
         if not ways and name == 'filtered':
             advice = ' Set origin, if map is east-north-up.' * ('x' in results[0].tracks[name])
             return [
-                f'No {" or ".join(kinds)} is written: the result is nowhere on the globe.{advice}'
+                f'No map ({", ".join(kinds)}) is written: the result is nowhere on the globe.{advice}'
             ]
         for kind in kinds if ways else ():
             _ON_GLOBE[kind](folder / f'{name}.{kind}', ways)

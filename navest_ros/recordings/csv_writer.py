@@ -41,7 +41,7 @@ def write_table(
 
 def _microseconds_apart(t: Array) -> Array:
     """Times that, written to the microsecond, still increase wherever `t` does."""
-    if not (len(t) and np.all(np.abs(t) < 4e9) and np.all(np.diff(t) >= 0)):
+    if not (len(t) > 1 and -4e9 < t[0] <= t[-1] < 4e9 and 0 <= np.diff(t).min() < 2e-6):
         return t
     rises = np.cumsum(np.diff(t, prepend=t[0]) > 0)
     return (np.maximum.accumulate(np.round(t * 1e6) - rises) + rises) / 1e6

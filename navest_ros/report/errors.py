@@ -13,6 +13,7 @@ POSITION, VELOCITY, ANGLES = ('x', 'y', 'z'), ('vx', 'vy', 'vz'), ('roll', 'pitc
 GEODETIC, QUATERNION = ('lat', 'lon', 'alt'), ('qx', 'qy', 'qz', 'qw')
 
 _FINEST_STEP_S = 0.1  # errors change slowly, so comparing more often only takes longer
+_MOST_TIMES = 75_000  # two hours; more would take as much memory as a result
 _LONGEST_GAP_S = 2.5  # nothing is interpolated across more
 
 
@@ -21,7 +22,7 @@ def errors_against(result: Table, truth: Table, origin: Triple | None = None) ->
 
     The columns are t, x, y, z, vx, vy, vz, then roll, pitch and yaw about the axes of `map`, and
     `sd_x` and so on. The rows are the times that both cover: those of the sparser table, about
-    ten a second at most. `origin` is the result's.
+    ten a second and 75,000 in all at most. `origin` is the result's.
     """
     t = _common_times(result['t'], truth['t'])
     if not len(t):
@@ -136,6 +137,7 @@ def _common_times(first: Array, second: Array) -> Array:
     )
     t = sparse[(sparse >= begin) & (sparse <= end)]
     t = t[np.diff(np.floor((t - begin + 1e-4) / _FINEST_STEP_S), prepend=-1) > 0]
+    t = t[:: len(t) // _MOST_TIMES + 1]
     before, after = dense[np.searchsorted(dense, t, 'right') - 1], dense[np.searchsorted(dense, t)]
     return t[after - before <= _LONGEST_GAP_S]
 

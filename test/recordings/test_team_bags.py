@@ -148,6 +148,12 @@ def test_a_drivers_topics_give_one_robot_its_ranges(tmp_path, storage, compressi
     assert_allclose(recording.tables['ranges']['range'], [1, 2, np.nan])
 
 
+def test_a_topic_for_each_anchor_is_no_team(tmp_path):
+    entries = [(f'/{name}/range', sonar(1, 5)) for name in ('mast', 'wall')]
+    recording = read(tmp_path, entries, r'uwb.topics=/(?P<target>\w+)/range')
+    assert recording.tables['ranges']['target'].tolist() == ['mast', 'wall']
+
+
 def test_the_nodes_table_wins_over_the_drivers_topics(tmp_path):
     entries = [('/uwb/a', sonar(1, 5, 'a')), ('/radio/ranges', cloud(target='a', range=4.5))]
     assert_array_equal(read(tmp_path, entries).tables['ranges']['range'], [4.5])

@@ -124,7 +124,7 @@ def _drivers(bag: Bag, settings: Settings, notes: list[str]) -> dict[str, list[C
         starts = [0] if absolute else [slash.end() for slash in re.finditer('/', path)]
         match = next(filter(None, (pattern.fullmatch(path[start:]) for start in starts)), None)
         if match and topic.type in (_RANGE, _CLOUD):
-            namespace = '/' + path.split('/')[1] if absolute else path[: -len(match[0]) - 1]
+            namespace = _first_step(match) if absolute else path[: -len(match[0]) - 1]
             ids = {key: match.groupdict().get(key) for key in ('source', 'target')}
             ids = {key: name for key, name in ids.items() if name}
             collectors[namespace].append(
@@ -138,3 +138,9 @@ def _drivers(bag: Bag, settings: Settings, notes: list[str]) -> dict[str, list[C
             'Play the bag to the uwb_ranging node, and record radio/ranges.'
         )
     return collectors
+
+
+def _first_step(match: re.Match[str]) -> str:
+    """The namespace of a topic matched in full; none if that part of its name is the target's."""
+    step = '/' + match[0].split('/')[1]
+    return '' if match.groupdict().get('target') and match.start('target') < len(step) else step
