@@ -27,6 +27,8 @@ from teams import team
 COUNT, SECONDS, PARTITION_S = 5, 80.0, (30.0, 50.0)
 SPANS = {'before': (10, 30), 'partition': (30, 50), 'its end': (49, 50), 'after': (60, 80)}
 PREFIX = f'navest{os.getpid()}'
+# What no peer needs stays on board.
+ON_BOARD = [word for t in ('tf', 'tf_static', 'diagnostics') for word in ('-r', f'/{t}:={t}')]
 ENVIRONMENT = {
     'ROS_DOMAIN_ID': '0',
     'ROS_AUTOMATIC_DISCOVERY_RANGE': 'SUBNET',
@@ -123,6 +125,7 @@ def sensors(name, folder):
 
     def listen(array):
         for status in (s for s in array.status if s.name == f'{name}/team_fusion'):
+            values.clear()
             values.update({entry.key: entry.value for entry in status.values})
 
     def spin_until(condition):
@@ -130,8 +133,9 @@ def sensors(name, folder):
             rclpy.spin_once(node, timeout_sec=0.005)
 
     node.create_subscription(Odometry, 'odometry/filtered', note, 1000)
-    node.create_subscription(DiagnosticArray, '/diagnostics', listen, 100)
-    spin_until(lambda: len(set(values.get('team', '').split()) - {'centre'}) == COUNT - 1)
+    node.create_subscription(DiagnosticArray, 'diagnostics', listen, 100)
+    for key in 'team', 'team inboxes found':
+        spin_until(lambda key=key: len({*values.get(key, '').split()} - {'centre'}) == COUNT - 1)
     (folder / f'{name}.ready').touch()
     spin_until((folder / 'go').exists)
     zero_s = float((folder / 'go').read_text())
@@ -164,6 +168,7 @@ def main(fusion='distributed', percent='30'):
             nodes.append(start(stack, 0, folder / 'centre.log', *centre))
         for n, (name, robot) in enumerate(robots().items()):
             words = node_arguments(name, robot, fusion=fusion, ros__diagnostics_rate=1)
+            words += ON_BOARD
             nodes.append(start(stack, n, folder / f'{name}.log', '-m', 'navest_ros', *words))
             players.append(start(stack, n, folder / f'{name}-in.log', __file__, name, folder))
         while len(list(folder.glob('*.ready'))) < COUNT:
@@ -172,7 +177,7 @@ def main(fusion='distributed', percent='30'):
                 raise SystemExit('The robots did not find each other.')
             time.sleep(0.2)
         print(f'All heard each other {time.monotonic() - began_s:.0f} s after they were started.')
-        zero_s = time.monotonic() + 2
+        zero_s = time.monotonic() + 5
         (folder / 'soon').write_text(str(zero_s))
         (folder / 'soon').rename(folder / 'go')
         for t, bridge in zip(PARTITION_S, ('far', 'near'), strict=True):

@@ -72,20 +72,18 @@ class Fleet:
         status = next((s for s in statuses if s.name == node), None)
         return {entry.key: entry.value for entry in status.values} if status else {}
 
-    def hear(self, name, *words):
-        def said():
-            return any(all(word in text for word in words) for text in self.values(name).values())
+    def meet(self, *more):
+        """Wait until all can reach each other; '' is the centre."""
+        names = {name or 'centre': name for name in (*self.processes, *more)}
 
-        self.ros.wait(said, f'{name} to say {words}')
-
-    def meet(self):
-        """Wait until all hear each other."""
-        for name in self.processes:
-            others = self.processes.keys() - {name}
-            self.ros.wait(
-                lambda: others <= set(self.values(name).get('team', '').split()),  # noqa: B023
-                f'{name} to hear its team',
+        def met():
+            return all(
+                names.keys() - {name} <= set(self.values(node).get(key, '').split())
+                for name, node in names.items()
+                for key in ('team', 'team inboxes found')
             )
+
+        self.ros.wait(met, 'the team to meet')
 
     def place(self, name, start=None):
         row = start or next(rows(self.robots[name].tables['start']))

@@ -12,6 +12,7 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
 from navest_ros.team.messages import VERSION, Malformed, Message
+from navest_ros.team.parts import Part
 
 MOST_BYTES = 1 << 20
 NAME_BYTES = 32
@@ -34,6 +35,16 @@ def encode(message: Message, point_field: Callable[..., Any]) -> dict[str, Any]:
         columns[name] = matrix[sent].astype(_FLOAT64)
         columns[f'{name}_shape'] = np.array(matrix.shape, _UINT32)
         columns[f'{name}_mask'] = np.packbits(sent)
+    return _cloud(columns, point_field)
+
+
+def encode_part(part: Part, point_field: Callable[..., Any]) -> dict[str, Any]:
+    numbers = {'version': [VERSION], 'part': part[:3]}
+    columns = {name: np.array(values, _UINT32) for name, values in numbers.items()}
+    return _cloud(columns | {'content': np.frombuffer(part.content, _UINT8)}, point_field)
+
+
+def _cloud(columns: dict[str, Array], point_field: Callable[..., Any]) -> dict[str, Any]:
     fields, data = [], array('B')
     # The widest numbers go first, which aligns every field.
     for name, values in sorted(columns.items(), key=lambda item: -item[1].itemsize):
@@ -52,11 +63,14 @@ def _spelt(texts: Sequence[str]) -> Array:
     return np.frombuffer(b''.join(word.ljust(NAME_BYTES, b'\0') for word in words), _UINT8)
 
 
-def decode(cloud: Any) -> Message:
+def decode(cloud: Any) -> Message | Part:
     """Raises `Malformed` and nothing else. `Message.block` checks the numbers themselves."""
     point = _Point(cloud)
     if (version := int(point.read('version', _UINT32, 1)[0])) != VERSION:
         raise Malformed(f'it is of version {version}, not {VERSION}')
+    if 'part' in point.fields:
+        checksum, number, total = point.read('part', _UINT32, 3).tolist()
+        return Part(checksum, number, total, point.read('content', _UINT8).tobytes())
     kind, method, sender, receiver = (_texts(point.read(n, _UINT8, NAME_BYTES))[0] for n in _TEXTS)
     counters = [float(point.read(name, _FLOAT64, 1)[0]) for name in _COUNTERS]
     if not all(0 <= value < 2**53 and value.is_integer() for value in counters):

@@ -14,17 +14,25 @@ from live import parameter_arguments, stamp_s
 from live_robots import EPOCH_T, Fleet, message, start_at
 from live_teams import Field
 from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import serialize_message
 from scipy.stats import chi2
 from sensor_msgs.msg import PointCloud2, PointField
 from teams import pose, team
 from visualization_msgs.msg import MarkerArray
 
 from navest_ros.nodes import tf
-from navest_ros.team import wire
+from navest_ros.team import parts, wire
 from navest_ros.team.messages import Message
 
 RARE = chi2.ppf(0.9999, 2)
 VIEW = Path(__file__).resolve().parents[2] / 'rviz/team.rviz'
+
+
+def overheard(ros, topic):
+    clouds, qos = [], QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
+    ros.node.create_subscription(PointCloud2, topic, clouds.append, qos)
+    return clouds
 
 
 def edges(ros, topic):
@@ -44,19 +52,17 @@ def edges(ros, topic):
 def test_five_robots_outlast_one_that_is_killed_and_take_it_back(ros):
     robots = team(7, 5, seconds=14.0, inertial=(3,), lever=(0.3, 0.1), every_s=0.3)
     fleet = Fleet(ros, robots, fusion='distributed')
+    to_r2 = overheard(ros, '/team/r2/inbox')
     fleet.meet()
     for name in robots:
         fleet.place(name)
-    fleet.drive(1.5)
-    ros.settle()  # for the inboxes that were opened to be found
     fleet.drive(5.0)
     markers = ros.listen('/team/markers', MarkerArray)
     without_ros = Field(robots, 'distributed').run(4.99).sds()
     assert [fleet.now(name)[1] for name in robots] == pytest.approx(without_ros, rel=0.3)
 
     # Each speaks only to those that it ranges with.
-    speakers = ros.node.get_publishers_info_by_topic('/team/r2/inbox')
-    assert {info.node_namespace for info in speakers} == {'/r1', '/r3'}
+    assert {cloud.header.frame_id for cloud in to_r2} == {'r1', 'r3'}
 
     fleet.kill('r2')
     fleet.drive(8.0)
@@ -89,13 +95,10 @@ def test_five_robots_outlast_one_that_is_killed_and_take_it_back(ros):
 def test_robots_outlast_their_centre_and_odom_never_jumps(ros):
     centre = ['run', 'team_fusion', '--ros-args', *parameter_arguments({'team__role': 'centre'})]
     process, fleet = ros.navest(*centre), Fleet(ros, team(8, 2, seconds=14.0, every_s=0.3))
-    fleet.hear('', 'r0 r1')
-    fleet.meet()
+    fleet.meet('')
     local, transforms = ros.listen('/r1/odometry/local', Odometry), edges(ros, '/tf')
     for name in fleet.robots:
         fleet.place(name)
-    fleet.drive(1.0)
-    ros.settle()
     fleet.drive(4.0)
     assert fleet.now('r1')[1] < 0.3  # alone, over 0.5
 
@@ -108,9 +111,7 @@ def test_robots_outlast_their_centre_and_odom_never_jumps(ros):
     assert alone[1] > 1.3 * before
 
     ros.wait(lambda: fleet.values('').get('states') == '0', 'the new centre')
-    fleet.hear('', 'r0 r1')
-    fleet.drive(10.0)
-    ros.settle()
+    fleet.meet('')
     fleet.drive(14.0)
     assert fleet.now('r1')[0] < RARE
     assert fleet.now('r1')[1] < 0.6 * alone[1]
@@ -128,8 +129,7 @@ def test_a_guest_takes_part_by_its_odometry_and_names_a_peer_that_sends_nonsense
         ros.listen('/r1/odometry/team', Odometry),
     )
     inbox = ros.publisher('/team/r1/inbox', PointCloud2)
-    hellos = []
-    ros.node.create_subscription(PointCloud2, '/team/hello', hellos.append, inbox.qos_profile)
+    hellos = overheard(ros, '/team/hello')
     ros.settle()
     x, y, _ = map(float, pose(1, 0.0))
     odometry = message('truth', {'t': 0.0, 'x': x, 'y': y, 'z': 0.0, 'sd': 0.5})
@@ -144,12 +144,20 @@ def test_a_guest_takes_part_by_its_odometry_and_names_a_peer_that_sends_nonsense
     offer = Message('offer', 'pairwise', 'r7', 'r1', 1, 0, 1)
     for bad, words in [
         (replace(offer, version=9), 'version 9'),
-        (replace(offer, blocks={'covariance': np.full((2, 2), np.nan)}), 'not finite'),
+        (replace(offer, tags=('',), blocks={'sightings': np.full((1, 5), np.nan)}), 'not finite'),
         (replace(offer, blocks={'origin': np.array([[47.0, 8.0, 0.0]])}), 'its origin is [47.'),
     ]:
         cloud = PointCloud2(**wire.encode(bad, PointField))
         cloud.header.frame_id = 'r7'
         inbox.publish(cloud)
+        ros.hear('team_fusion', 'of r7', words)
+    long = replace(offer, method='intersection', blocks={'gains': np.ones((20, 20))})
+    for whole, words in [
+        (serialize_message(PointCloud2(**wire.encode(long, PointField))), 'team.method is another'),
+        (bytes(3), 'not those of a PointCloud2'),
+    ]:
+        for part in parts.split(whole):
+            inbox.publish(PointCloud2(header=cloud.header, **wire.encode_part(part, PointField)))
         ros.hear('team_fusion', 'of r7', words)
     inbox.publish(PointCloud2())
     ros.hear('team_fusion', 'of a nameless sender')

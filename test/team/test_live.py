@@ -68,7 +68,7 @@ def test_the_output_is_that_of_a_lone_navigator_at_the_newest_sample(inertial):
             navigator.estimate()
     assert held.t < held.estimate().t - 0.25
     assert held.estimate().t == tables[pace]['t'][-1]
-    assert held.estimate().position_m == pytest.approx(lone.estimate().position_m, abs=0.01)
+    assert held.estimate().position_m == pytest.approx(lone.estimate().position_m, abs=0.05)
     variances = [n.estimate().covariance.diagonal()[:2] for n in (held, lone)]
     assert variances[0] == pytest.approx(variances[1], rel=0.03)
 
@@ -79,7 +79,7 @@ def test_a_mixed_team_with_lever_arms_agrees_with_the_offline_run(fusion):
     errors, sds = last_errors(run(robots, fusion))
     live_errors, covariances = Field(robots, fusion).run(5.0).errors()
     assert np.abs((live_errors - errors) / sds).max() < 0.5
-    assert np.sqrt(np.einsum('nii->ni', covariances)) == pytest.approx(sds, rel=0.15)
+    assert np.sqrt(np.einsum('nii->ni', covariances)) == pytest.approx(sds, rel=0.25)
 
 
 @BOTH

@@ -4,14 +4,17 @@ from functools import partial
 
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from navest_ros.nodes.base import BaseNode
-from navest_ros.team import wire
+from navest_ros.team import parts, wire
 from navest_ros.team.messages import Malformed, Message
 from navest_ros.team.station import Station
 
 _GREETING_S = 1.0
+# DDS takes long to join a new publisher on a poor link, so these many peers have one in advance.
+_OPENED_EARLY = 16
 # Fusion repeats what it needs. DDS would also repeat what has gone stale, and hold up the rest.
 _QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -24,6 +27,9 @@ class Post:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._publishers: dict[str, Publisher] = {}
+        # By receiver and kind: the last message, and its parts.
+        self._last: dict[tuple[str, str], tuple[PointCloud2, list[PointCloud2] | None]] = {}
+        self._parts = parts.Parts()
         self._sent = self._sent_bytes = 0
 
     def serve(self, station: Station) -> None:
@@ -34,31 +40,70 @@ class Post:
 
         def greet() -> None:
             station.greet(node.now_s())
+            for name in list(station.peers.known)[:_OPENED_EARLY]:
+                self._publisher(name)
 
         node.every(_GREETING_S, greet)
 
     def send(self, message: Message) -> None:
-        if message.receiver not in self._publishers:
-            topic = self._topic(message.receiver)
-            self._publishers[message.receiver] = self._node.create_publisher(
-                PointCloud2, topic, _QOS
-            )
         cloud = PointCloud2(**wire.encode(message, PointField))
         cloud.header.stamp = self._node.get_clock().now().to_msg()
         cloud.header.frame_id = message.sender
-        self._publishers[message.receiver].publish(cloud)
-        self._sent, self._sent_bytes = self._sent + 1, self._sent_bytes + cloud.row_step
+        for item in self._in_parts_if_repeated(message, cloud):
+            self._publisher(message.receiver).publish(item)
+            self._sent, self._sent_bytes = self._sent + 1, self._sent_bytes + item.row_step
 
     def figures(self) -> dict[str, str]:
-        return {'team messages sent': str(self._sent), 'team bytes sent': str(self._sent_bytes)}
+        found = [
+            name for name, p in self._publishers.items() if name and p.get_subscription_count()
+        ]
+        return {
+            'team inboxes found': ' '.join(sorted(found)),
+            'team messages sent': str(self._sent),
+            'team bytes sent': str(self._sent_bytes),
+        }
+
+    def _in_parts_if_repeated(self, message: Message, cloud: PointCloud2) -> list[PointCloud2]:
+        """Not to or from a centre: where that is slow to reply, parts would slow it further."""
+        if message.kind not in ('offer', 'answer'):
+            return [cloud]
+        key = message.receiver, message.kind
+        last, pieces = self._last.get(key, (None, None))
+        if last is None or last.data != cloud.data:
+            self._last[key] = cloud, None
+            return [cloud]
+        if pieces is None:  # once only: the padding of CDR is not the same each time
+            pieces = [
+                PointCloud2(header=cloud.header, **wire.encode_part(part, PointField))
+                for part in parts.split(serialize_message(cloud))
+            ]
+            self._last[key] = last, pieces
+        return pieces if 1 < len(pieces) <= parts.MOST_PARTS else [cloud]
+
+    def _publisher(self, receiver: str) -> Publisher:
+        if receiver not in self._publishers:
+            topic = self._topic(receiver)
+            self._publishers[receiver] = self._node.create_publisher(PointCloud2, topic, _QOS)
+        return self._publishers[receiver]
 
     def _topic(self, receiver: str) -> str:
         return team_topic(self._node, *((receiver, 'inbox') if receiver else ('hello',)))
 
     def _receive(self, station: Station, cloud: PointCloud2) -> None:
+        sender = cloud.header.frame_id
         try:
             message = wire.decode(cloud)
+            if isinstance(message, parts.Part) and (whole := self._parts.add(sender, message)):
+                message = wire.decode(_cloud_in(whole))
         except Malformed as fault:
-            station.refuse(cloud.header.frame_id, str(fault))
-        else:
+            station.refuse(sender, str(fault))
+            return
+        if isinstance(message, Message):
             station.receive(message, self._node.now_s())
+
+
+def _cloud_in(whole: bytes) -> PointCloud2:
+    try:
+        return deserialize_message(whole, PointCloud2)
+    except (RuntimeError, ValueError, MemoryError):
+        raise Malformed('its parts are not those of a PointCloud2') from None
