@@ -63,9 +63,8 @@ def _write_ways(folder: Path, results: list[Result], kinds: list[str]) -> list[s
         ]
         if not ways and name == 'filtered':
             advice = ' Set origin, if map is east-north-up.' * ('x' in results[0].tracks[name])
-            return [
-                f'No map ({", ".join(kinds)}) is written: the result is nowhere on the globe.{advice}'
-            ]
+            cause = 'the result is nowhere on the globe'
+            return [f'No map ({", ".join(kinds)}) is written: {cause}.{advice}']
         for kind in kinds if ways else ():
             _ON_GLOBE[kind](folder / f'{name}.{kind}', ways)
     return []

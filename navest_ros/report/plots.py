@@ -35,7 +35,7 @@ class Line:
 @dataclass(frozen=True)
 class Dots(Line):
     crosses: bool = False  # tells them from other dots without colour
-    names: Sequence[str] = ()  # one for each dot, written beside it; for a few dots only
+    names: Sequence[str] = ()  # written beside the first dots
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,10 @@ class Plot:
 
 @dataclass(frozen=True)
 class Lanes:
-    """Who did what when: a lane of spans for each name. Later spans cover earlier ones."""
+    """Who did what when: a lane of spans for each name. Later spans cover earlier ones.
+
+    A span that is 'good' keeps the upper half, so that a few faults do not hide it.
+    """
 
     title: str
     lanes: dict[str, Sequence[Span]]

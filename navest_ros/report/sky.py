@@ -7,7 +7,7 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.report.page import Block, Columns, Dots, Grid, Line, Plot, Section
-from navest_ros.report.run import Run
+from navest_ros.report.run import Run, with_gaps
 from navest_ros.tables import Table, length
 
 _CODE, _OTHERS = 'pseudorange', ('doppler', 'carrier')
@@ -61,9 +61,11 @@ def sky_section(run: Run) -> Section:
         'elevation [deg]',
         height=420,
     )
+    direct = np.bincount(in_view[1], code['outcome'] == 'used')
+    tally = with_gaps({'t': in_view[0], 'all': 1.0 * np.bincount(in_view[1]), 'direct': direct})
     counts = [
-        Line('in view', in_view[0], np.bincount(in_view[1]), 'muted'),
-        Line('direct', in_view[0], np.bincount(in_view[1], code['outcome'] == 'used'), 'good'),
+        Line('in view', tally['t'], tally['all'], 'muted'),
+        Line('direct', tally['t'], tally['direct'], 'good'),
     ]
     rows = []
     for name in np.unique(code['source']):
@@ -101,7 +103,9 @@ def _tracks(code: Table, east: Array, north: Array, t: Array) -> Iterator[Dots]:
         direct = np.mean(code['outcome'][own] == 'used')
         colour = 'good' if direct > 0.9 else 'warning' if direct >= 0.5 else 'error'
         shown = np.flatnonzero(own)[:: 1 + own.sum() // _TRACK_POINTS]
-        yield Dots(str(name), east[shown], north[shown], colour, t[shown], crosses=True)
+        yield Dots(
+            str(name), east[shown], north[shown], colour, t[shown], crosses=True, names=[str(name)]
+        )
 
 
 def _sorted(dots: Dots) -> tuple[Array, Array]:

@@ -14,7 +14,6 @@ from navest_ros.report.errors import has, in_map
 from navest_ros.report.page import (
     Block,
     Dots,
-    Figures,
     Grid,
     Line,
     Link,
@@ -117,8 +116,8 @@ def _verdict_section(run: TeamRun, remarks: list[str]) -> Section:
         figures['RMS error of the distances between robots'] = rms
         sentences.append(f'The distances between them are off by {rms} RMS.')
     notes += [Note('info', 'recording', remark) for remark in remarks]
-    blocks = judged(notes, "this team's result", ' '.join(sentences))
-    return Section('Verdict', [*blocks, Figures(figures)])
+    blocks = judged(notes, "this team's result", ' '.join(sentences), figures)
+    return Section('Verdict', blocks)
 
 
 def _robot_section(run: TeamRun) -> Section:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from navest_ros.report.errors import has
-from navest_ros.report.page import Figures, Note, Section, number_text
+from navest_ros.report.page import Note, Section, number_text
 from navest_ros.report.run import FUSED, Run
 from navest_ros.report.words import duration_text, judged, length_text
 
@@ -16,8 +16,10 @@ def verdict_section(run: Run, remarks: Iterable[str]) -> Section:
     """`remarks` are those of the recording's reader."""
     findings = [Note(f.level, f.subject, f.text) for f in run.solution.status.findings]
     findings += [Note('info', 'recording', remark) for remark in remarks]
-    blocks = judged([*findings, *own_notes(run)], 'this track', ' '.join(_sentences(run)))
-    return Section('Verdict', [*blocks, Figures(_figures(run))])
+    blocks = judged(
+        [*findings, *own_notes(run)], 'this track', ' '.join(_sentences(run)), _figures(run)
+    )
+    return Section('Verdict', blocks)
 
 
 def own_notes(run: Run) -> list[Note]:

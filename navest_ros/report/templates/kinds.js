@@ -14,7 +14,11 @@ class Lanes extends Plot {
   }
 
   paintData(c) {
-    this.spec.lanes.forEach(({spans}, k) => this.paintSpans(c, spans, this.laneTop(k) + 4, LANE_HEIGHT - 8));
+    this.spec.lanes.forEach(({spans}, k) => {
+      const top = this.laneTop(k) + 4, height = LANE_HEIGHT - 8;
+      this.paintSpans(c, spans, top, height);
+      this.paintSpans(c, spans.filter(span => span[3] === 'good'), top, height / 2);
+    });
   }
 
   hover(x, y) {

@@ -220,7 +220,7 @@ class Plot {
   }
 
   paintDots(c, s) {
-    const {top, bottom} = this.box, radius = s.names.length ? 4 : s.crosses ? 3 : s.x.length > 1500 ? 1 : s.x.length > 100 ? 1.5 : 2.5;
+    const {top, bottom} = this.box, radius = s.crosses ? 3 : s.names.length ? 4 : s.x.length > 1500 ? 1 : s.x.length > 100 ? 1.5 : 2.5;
     c.beginPath();
     s.x.forEach((at, i) => {
       // A dot beyond the range stays in sight, on the edge.
