@@ -41,10 +41,10 @@ def cost(fusion, count, inertial, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument('--seconds', type=float, default=15.0, help='of data')
+    parser.add_argument('--seconds', type=float, default=10.0, help='of data')
     parser.add_argument('--wheeled', action='store_true', help='odometry in place of IMUs')
-    parser.add_argument('--distributed', type=int, nargs='*', default=[5, 20, 50, 100])
-    parser.add_argument('--centralized', type=int, nargs='*', default=[5, 10, 20, 30])
+    parser.add_argument('--distributed', type=int, nargs='*', default=[5, 20, 100])
+    parser.add_argument('--centralized', type=int, nargs='*', default=[5, 10, 20, 50])
     options = vars(parser.parse_args())
     print('fusion       robots  cores, team  cores, each  kB/s, each')
     for fusion in 'distributed', 'centralized':

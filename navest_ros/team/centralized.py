@@ -36,7 +36,11 @@ class Centre:
 
     def tell(self, name: str) -> None:
         """Call before a robot steps, and before its estimate is read."""
-        if name in self._behind and (state := self._members[name].state()) is not None:
+        if (state := self._members[name].state()) is None:
+            return
+        if name in self._absent or name not in self._rows:  # a glimpse has just decided for it
+            self.follow(name)
+        elif name in self._behind:
             self._behind.remove(name)
             rows, moved = self._rows[name], state.trail.transition
             covariance = moved @ self.covariance[rows[:, None], rows] @ moved.T

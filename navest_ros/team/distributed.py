@@ -7,6 +7,7 @@ offer is one round of the pair, so both always know which of their factors belon
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -235,15 +236,13 @@ class Agent:
             self._factors.put(peer, state.t, since.transition)
             if answer is None:
                 return
+            tally = answer.block('tally', 1, len(pairwise.TALLIED))[0]
             with self._shadows.exchanging(state):
                 factor = pairwise.as_observer(state, self._shadows, since, offered.shadows, answer)
             if factor is not None:
                 self._follow(state)
                 self._factors.put(peer, state.t, factor)
-            if 'refused' in answer.blocks:
-                self.member.vouch(state, [Outcome.REFUSED], peer)
-            elif factor is not None:
-                self.member.vouch(state, [Outcome.USED], peer)
+            self.member.vouch(state, list(compress(pairwise.TALLIED, tally)), peer)
         elif answer is not None:
             count, covariance = len(offered.sightings), answer.covariance()
             ends, reached = answer.ends(count, len(covariance)), answer.block('reached', count, 1)

@@ -18,6 +18,7 @@ from navest_ros.team.shadows import COUNT, Shadows
 from navest_ros.team.sightings import End, Sighting, whitened
 from navest_ros.team.trail import Trail, TrailedState
 
+TALLIED = Outcome.USED, Outcome.REFUSED
 _RIDGE = 1e-6  # some states are exact functions of others
 _WILD_SIGMAS = 100.0
 
@@ -52,8 +53,7 @@ def as_target(
         raise Malformed('its shadows are wild')
     following = _take(state, shadows, gains[own], residuals, echoes)
     answer = {'gains': gains[peer], 'residuals': residuals[:, None], 'echoes': echoes}
-    if refused := outcomes.count(Outcome.REFUSED):
-        answer['refused'] = np.array([[float(refused)]])
+    answer['tally'] = np.array([[outcomes.count(outcome) for outcome in TALLIED]], float)
     return following @ (shared - gains[own] @ gains[peer].T), answer, outcomes
 
 
