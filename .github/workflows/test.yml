@@ -41,6 +41,7 @@ jobs:
           source /opt/ros/jazzy/setup.bash
           make environment
           PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv-jazzy/bin/python -m pytest --junitxml=build/ros.xml \
-            test/nodes/test_{launch,map_services,sensor_msgs_py,gazebo,playback}.py test/test_worlds.py
+            test/nodes/test_{launch,team_launch,map_services,sensor_msgs_py,gazebo,playback}.py \
+            test/test_worlds.py
       - name: Fail if any of them was skipped
         run: grep --quiet ' skipped="0"' build/ros.xml

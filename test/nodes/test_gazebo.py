@@ -106,3 +106,9 @@ def test_a_team_gets_ranges_between_its_robots_and_satellites_out_of_doors(ros):
 
     bridges[0].publish(200, np.array([math.nan, 0, 0]), 0.0)
     ros.hear('simulator', 'ant/truth', 'not finite')
+
+
+def test_the_simulator_names_what_a_sensor_needs(ros):
+    process = ros.navest('run', 'simulator', '--set', 'simulation.follow=satellites')
+    assert ros.finish(process) == 1
+    assert 'satellites need origin' in process.output.splitlines()[-1]

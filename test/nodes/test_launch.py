@@ -77,6 +77,16 @@ def test_gnss_ins_starts_the_node_and_rviz_in_a_namespace(ros):
     ends_cleanly(process, 2)
 
 
+@pytest.mark.usefixtures('stand_ins')
+@pytest.mark.parametrize(('name', 'count'), [('ahrs', 2), ('imu_calibration', 3)])
+def test_for_rviz_the_attitude_goes_on_tf(ros, name, count):
+    process = launch(ros, name, 'rviz:=true')
+    assert Path(called(ros, process, 'rviz2').split()[1]).name == 'attitude.rviz'
+    ros.wait(lambda: ros.status('ahrs') and ros.status(name), 'the nodes')
+    assert ros.node.count_publishers('/tf') == 1
+    ends_cleanly(process, count)
+
+
 def test_imu_calibration_chains_the_nodes(ros, tmp_path):
     path = tmp_path / 'imu.yaml'
     arguments = 'namespace:=rover', 'imu_topic:=/mti/imu', f'calibration_file:={path}', 'ahrs:=true'

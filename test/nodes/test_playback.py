@@ -137,3 +137,15 @@ def test_play_puts_each_robot_of_a_team_under_its_name(ros, recording, tmp_path)
     player = ros.navest('play', tmp_path / 'team')
     assert ros.finish(player) == 1
     assert "'bee-2' cannot be the namespace" in player.output
+
+
+def test_the_simulator_plays_a_team(ros):
+    options = {'playback__robots': 2, 'playback__rate': 5, 'simulation__duration': 3}
+    ros.run('simulator', playback__scenario='convoy', **options)
+    ranges = ros.listen('robot1/radio/ranges', PointCloud2)
+    wheels = ros.listen('robot2/odom', Odometry)
+    ros.wait(lambda: ranges and wheels, 'both robots')
+    assert (wheels[0].header.frame_id, wheels[0].child_frame_id) == (
+        'robot2/odom',
+        'robot2/base_link',
+    )
