@@ -17,6 +17,7 @@ from navest_ros.navigation.results import Outcome
 from navest_ros.team import reports
 from navest_ros.team.member import REACH_S
 from navest_ros.team.messages import MOST_SIGHTINGS, Malformed, Message
+from navest_ros.team.pairwise import TALLIED
 from navest_ros.team.sightings import AXIS, BIAS, SCALE, TAG, TURN, End, Sighting, fuse
 from navest_ros.team.spoke import MOST_ROBOTS
 from navest_ros.team.trail import Trail
@@ -32,7 +33,7 @@ class _Robot:
     t: float = -np.inf
     believed: Array = field(default_factory=lambda: np.zeros((0, 0)))  # once it has its reply
     ends: dict[float, tuple[End, bool]] = field(default_factory=dict)  # with: the bearing counts
-    used: int = 0  # sightings, since its last reply
+    verdicts: list[list[int]] = field(default_factory=list)  # since its last reply
     reply: Message | None = None
 
 
@@ -162,8 +163,10 @@ class Hub:
             self._shift += gains @ residuals
             self.covariance -= gains @ gains.T
             self._count(observer, target, outcomes)
-            for robot in own, other:
-                robot.used += outcomes.count(Outcome.USED)
+            tally = [outcomes.count(outcome) for outcome in TALLIED]
+            for robot, peer in (own, target), (other, observer):
+                robot.verdicts.append([list(self.robots).index(peer), *tally])
+                del robot.verdicts[:-MOST_SIGHTINGS]
 
     def _end(self, robot: _Robot, number: float) -> End:
         """As the robot would have given it, had it known all that the centre does."""
@@ -184,10 +187,11 @@ class Hub:
         blocks = {
             'shift': shift[:, None],
             'loss': covariance - robot.believed,
-            'tally': np.array([[len(self.robots) if entangled else 1, robot.used]], float),
+            'sharers': np.array([[len(self.robots) if entangled else 1]], float),
+            'verdicts': np.array(robot.verdicts, float).reshape(-1, 1 + len(TALLIED)),
             'asked': np.array(numbers, float).reshape(-1, 2),
         }
-        robot.used = 0
+        robot.verdicts = []
         reply = self._message('correction', report, blocks)
         return reports.with_sightings(reply, [seen for _, _, seen in asked.values()])
 

@@ -10,15 +10,16 @@ guide it directly, as in distributed fusion.
 import math
 from collections import Counter, defaultdict, deque
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.navigation.results import Outcome
 from navest_ros.team import reports
 from navest_ros.team.guiding import Guiding
 from navest_ros.team.member import REACH_S, Member
 from navest_ros.team.messages import MOST_SIGHTINGS, Malformed, Message, end_blocks, sighting_blocks
+from navest_ros.team.pairwise import TALLIED
 from navest_ros.team.sightings import Sighting
 from navest_ros.team.trail import Trail, TrailedState
 
@@ -147,7 +148,8 @@ class Spoke:
         then = self._report.blocks['covariance']
         shift = message.block('shift', len(then), 1)[:, 0]
         loss = message.block('loss', len(then), len(then))
-        sharers, used = message.block('tally', 1, 2)[0]
+        sharers = message.block('sharers', 1, 1)[0, 0]
+        verdicts = message.block('verdicts', None, 1 + len(TALLIED)).tolist()
         sightings, _ = reports.sightings_of(message, 2)
         asked = message.block('asked', len(sightings), 2).tolist()
         if message.kind != 'correction' or not 1 <= sharers <= MOST_ROBOTS:
@@ -159,7 +161,8 @@ class Spoke:
         )
         if loss.any():
             self._correct(state, shift, loss)
-        self.member.vouch(state, [Outcome.USED] if used else [])
+        for peer, *tally in verdicts:
+            self.member.vouch(state, list(compress(TALLIED, tally)), f'{peer:g}')
         self._wanted = [(n, bool(own), s) for (n, own), s in zip(asked, sightings, strict=True)]
         self._centre_life, self._report = message.life, None
         self._sharers = max(self._sharers, int(sharers))
