@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.wgs84 import SEMI_MAJOR_M, geodetic_from_ecef, rotation_enu_ecef
@@ -66,6 +66,14 @@ class Adjustment:
 _Model = Callable[[Array], tuple[Array, Array]]
 
 
+@cache
+def _limit(redundancy: int) -> float:
+    """Of the chi-square test. Most fixes are below its mean, and are spared scipy's import."""
+    from scipy.special import chdtri
+
+    return float(chdtri(redundancy, _FALSE_ALARM))
+
+
 def _iterate(
     model: _Model, measured: Array, sd: Array, clock_of: Array, start: Array, kept: Array
 ) -> tuple[Adjustment, Array] | None:
@@ -98,7 +106,7 @@ def _iterate(
     residual -= whitened @ step
     checked = 1 - np.sum(whitened @ covariance * whitened, axis=1)
     misfit = float(residual @ residual)
-    consistent = not redundancy or bool(misfit < chdtri(redundancy, _FALSE_ALARM))
+    consistent = not redundancy or misfit < redundancy or misfit < _limit(redundancy)
     if redundancy:
         covariance *= max(1.0, misfit / redundancy)
     adjustment = Adjustment(state, covariance, clocks.tolist(), kept, design, consistent)
