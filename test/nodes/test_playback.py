@@ -17,8 +17,11 @@ from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix, PointCloud2
 
+from navest_ros.errors import NavestError
 from navest_ros.nodes import tf
+from navest_ros.nodes.playback import frames_of
 from navest_ros.recordings import write_table
+from navest_ros.settings import Settings
 
 
 @pytest.fixture
@@ -133,10 +136,10 @@ def test_play_puts_each_robot_of_a_team_under_its_name(ros, recording, tmp_path)
     frames = [messages[0].header.frame_id for messages in (ant, bee, ranges, *anchors)]
     assert frames == ['ant/imu_link', 'bee/imu_link', 'bee/base_link', 'map', 'map']
 
-    (tmp_path / 'team/bee').rename(tmp_path / 'team/bee-2')
-    player = ros.navest('play', tmp_path / 'team')
-    assert ros.finish(player) == 1
-    assert "'bee-2' cannot be the namespace" in player.output
+
+def test_a_robot_needs_a_name_that_ros_takes():
+    with pytest.raises(NavestError, match="'bee-2' cannot be the namespace"):
+        frames_of(Settings(), 'bee-2')
 
 
 def test_the_simulator_plays_a_team(ros):
