@@ -57,6 +57,8 @@ class Centre:
         trail, before = state.take_trail(), self._rows.get(name, np.zeros(0, int))
         if self._lives.get(name) != member.life:
             self._lives[name] = member.life
+            if self._smoother:
+                self._smoother.restarted(name, state.t)
             trail = Trail.empty(len(before)).moved(np.zeros((len(state.mean), len(before))))
         rows = self._resize(name, len(state.mean))
         shared = self.covariance[before]

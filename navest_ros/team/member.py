@@ -100,6 +100,7 @@ class Member(Navigator):
     def _begin_life(self, state: TrailedState) -> None:
         """The team takes a new life to share nothing, so what it owes them must count little."""
         if self._guided:
+            self._motion.start_over(state)  # a heading that came from far off has spoilt the biases
             sds = [(seen.sd_m(), seen.sd_yaw_rad()) for seen in self._glimpses.values()]
             sd_m, sd_rad = _DISTRUST * np.quantile(sds, 0.5, axis=0, method='lower')
             state.widen('position', (sd_m, sd_m, 0.0))

@@ -17,6 +17,7 @@ from navest_ros.errors import NavestError
 from navest_ros.navigation.state import CORE_SIZE, State, plus
 
 MARK_S = 0.5
+_CUT_SHORT_S = 10.0
 _BYTES_IN_MEMORY = 1 << 24  # the rest wait in a temporary file
 
 
@@ -59,6 +60,7 @@ class JointSmoother:
         self._bytes = self._size = 0
         self._file: IO[bytes] | None = None
         self._offsets: list[int] = []
+        self._restarts_t: dict[str, list[float]] = defaultdict(list)
         self._marked_t: dict[str, float] = defaultdict(lambda: -math.inf)
 
     def measured(self, rows: Array, jacobian: Array, gains: Array, residuals: Array) -> None:
@@ -69,6 +71,10 @@ class JointSmoother:
         """The errors of the rows `before` became those of the rows `after`, with any noise."""
         self._size = max(self._size, int(after.max()) + 1)
         self._keep(_Moved(before, after, transition), transition.nbytes)
+
+    def restarted(self, name: str, t: float) -> None:
+        """Nothing later bears on the robot's earlier marks, so the last are worse than its own."""
+        self._restarts_t[name].append(t)
 
     def wants(self, name: str, state: State) -> bool:
         """With no heading, the place of an antenna does not tell that of the body."""
@@ -122,7 +128,7 @@ class JointSmoother:
                 _unmove(pull, information, event)
             elif isinstance(event, _Measured):
                 _unmeasure(pull, information, event)
-            else:
+            elif not any(0 < t - event.mark.t < _CUT_SHORT_S for t in self._restarts_t[event.name]):
                 name, mark, shared = event
                 size = shared.shape[1]
                 mean, quaternion = plus(mark.mean, mark.quaternion, shared @ pull[:size])
