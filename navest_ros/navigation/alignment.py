@@ -62,7 +62,7 @@ def watch_for_loss(motion: Motion, state: State) -> None:
     elif state.memory.pop('heading_lost', False):
         state.unlearn()
         state.widen('position', _FORGOTTEN_M)
-        motion.start_over(state)
+        motion.start_over(state, lost=True)
         state.has_heading, state.memory['had_heading'] = False, True
 
 

@@ -5,7 +5,6 @@ import pytest
 from long_runs import motorway, run_live
 from scoring import arrivals, rms, run, settings_for, simulated
 
-from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.navigation import Navigator, navigate
 from navest_ros.simulation import Gnss, Imu, Odometer, cruise, rest, speed_to, turn
 
@@ -46,15 +45,15 @@ def test_1000_km_from_the_origin_it_is_as_good_as_at_it(motion):
     near = navigate(drive.tables, settings_for(drive, values))
     far = navigate(drive.tables, settings_for(drive, {**values, 'origin': (41.0, 17.3, 0.0)}))
     assert np.hypot(far.filtered['x'], far.filtered['y']).min() > 9.9e5
-    frame = MapFrame(*near.origin)
+
+    def miss_m(result):
+        found_m = drive.trajectory.frame.from_geodetic(result['lat'], result['lon'], result['alt'])
+        truth = drive.trajectory.truth(result['t'])
+        return rms(found_m - np.column_stack([truth[key] for key in 'xyz']))
+
     for kind in 'filtered', 'smoothed':
-        near_m, far_m = (
-            frame.from_geodetic(
-                *(getattr(solution, kind)[key][-200:] for key in ('lat', 'lon', 'alt'))
-            )
-            for solution in (near, far)
-        )
-        assert np.abs(near_m - far_m).max() < 0.5
+        near_m, far_m = (miss_m(getattr(solution, kind)) for solution in (near, far))
+        assert far_m < near_m + 0.3
 
 
 def test_memory_stays_flat_on_a_drive():

@@ -91,6 +91,14 @@ def test_a_wrong_heading_is_found_and_repaired(wrong_deg, platform, gnss):
     assert off.between(35).yaw_deg.max() < 5
 
 
+@pytest.mark.parametrize('seed', range(1, 8))
+def test_rivals_do_not_inherit_the_tilt_that_a_wrong_heading_caused(seed):
+    sensors = [Imu(), plain(white_sd_m=0.02, correlated_sd_m=0.01)]
+    simulation = simulated(WARM_UP + turn(90, 10), sensors, seed=seed)
+    _, off = run(simulation, {'start': (0, 0, 0, 130 + 90 * (1 + seed % 2))})
+    assert off.between(35).yaw_deg.max() < 5
+
+
 def test_spinning_wheels_are_refused():
     simulation = simulated(WARM_UP + cruise(12), [Imu(), plain(outages_s=((30, 99),)), Odometer()])
     odom = dict(simulation.tables['odom'])

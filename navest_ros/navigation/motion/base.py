@@ -104,8 +104,8 @@ class Motion(ABC):
         """Give up some trust in the motion, which has been found wrong by about this speed."""
         state.widen('velocity', speed_m_s)
 
-    def start_over(self, state: State) -> None:
-        """Forget what a wrong heading may have spoilt."""
+    def start_over(self, state: State, lost: bool = False) -> None:
+        """Forget what a wrong heading, or one `lost` in a long outage, may have spoilt."""
         self.shake(state, 1.0)
 
     def refused(self, state: State) -> None:  # noqa: B027

@@ -12,6 +12,7 @@ from navest_ros.geometry.rotations import (
     matrix_from_rpy,
     quat_between,
     quat_from_matrix,
+    quat_from_rotvec,
     quat_inverse,
     quat_multiply,
     rotate,
@@ -43,6 +44,8 @@ _LEVELLING_S = 0.25
 _START_SPEED_SD_M_S = 30.0
 _QUIET_SWAY = np.array([0.05] * 3 + [0.008] * 3)  # m/s², rad/s
 _STILL_RAD_S = 0.002
+_LATELY_S = 20.0
+_PUSH_RAD = 0.35  # by which a steady acceleration may turn the specific force
 _TIMED_S = 0.015
 _SCALE_SHOWS_M_S2, _SCALE_SHOWS_RAD_S = 0.5, 0.1
 # Past this attitude error the linear model of an uncorrected INS no longer holds.
@@ -206,17 +209,24 @@ class Inertial(Motion):
         state.widen('accel_bias', 0.3 * self.errors.accel_bias_sd)
         state.widen('gyro_bias', 0.1 * self.errors.gyro_bias_sd)
 
-    def start_over(self, state: State) -> None:
+    def start_over(self, state: State, lost: bool = False) -> None:
         state.widen('velocity', 2.0 + np.linalg.norm(state.mean[VELOCITY]))
         state.reset('accel_bias', 0.0, self.errors.accel_bias_sd)
         if np.abs(state.value('gyro_bias')).max() > 4 * self.errors.gyro_bias_sd:
             state.reset('gyro_bias', 0.0, self.errors.gyro_bias_sd)
         else:
             state.widen('gyro_bias', 0.3 * self.errors.gyro_bias_sd)
-        seen, sd_rad = state.memory['activity'], 0.06
+        # To follow the fixes with a wrong heading, the filter has tilted.
+        up, tilt_rad = state.rotation_enu_map()[2], _corrected_lately(state)
+        tilt_rad -= up * (up @ tilt_rad)
+        state.quaternion = quat_multiply(quat_from_rotvec(-tilt_rad), state.quaternion)
+        state.memory.pop('lately', None)
+        seen, sd_rad = state.memory['activity'], max(0.06, 0.5 * float(np.linalg.norm(tilt_rad)))
         force = rotate(quat_multiply(state.quaternion, self.mounting), seen[MEAN, :3].copy())
         to_level = quat_between(force, state.rotation_enu_map()[2])
-        if np.linalg.norm(rotvec_from_quat(to_level)) > 2 * _levelling_sd(seen):
+        # Until an outage has spoilt it, the gyros' tilt is better than that of the force.
+        push_rad = 0.0 if lost else _PUSH_RAD
+        if np.linalg.norm(rotvec_from_quat(to_level)) > 2 * _levelling_sd(seen) + push_rad:
             state.quaternion, sd_rad = (
                 quat_multiply(to_level, state.quaternion),
                 _levelling_sd(seen),
@@ -226,7 +236,10 @@ class Inertial(Motion):
 
     def learn(self, state: State, correction: Array, explained: Array) -> None:
         memory = state.memory
-        if self.settings.learn_noise and state.has_heading and not memory.get('at_rest'):
+        if not state.has_heading or memory.get('at_rest'):
+            return
+        memory['lately'] = state.t, _corrected_lately(state) + correction[ATTITUDE]
+        if self.settings.learn_noise:
             memory['noise'] = imu_noise.learn(memory['noise'], state.t, correction, explained)
 
     def learnt(self, state: State) -> dict[str, Learnt]:
@@ -309,6 +322,12 @@ def _point(
             by_state[i, GYRO_SCALE + j] = -axes[i][j] * sensed
     position, velocity, rotation, by = carry_to_point(row, impulse, back_s, offset_m, by_state)
     return position, velocity, acceleration, rotation, turn, by
+
+
+def _corrected_lately(state: State) -> Array:
+    """The fading sum of the attitude's corrections by outside sensors."""
+    then_t, turn_rad = state.memory.get('lately') or (state.t, np.zeros(3))
+    return math.exp((then_t - state.t) / _LATELY_S) * turn_rad
 
 
 def _levelling_sd(seen: Array) -> float:
