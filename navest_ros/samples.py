@@ -164,10 +164,14 @@ def _pose(row: Row) -> list[Sample]:
 
 
 def _satellite(row: Row) -> list[Sample]:
-    code: tuple = row['pseudorange'], row['sd'], _get(row, 'x', 'y', 'z'), row.get('cn0', nan)
-    doppler: tuple = (*_get(row, 'rate', 'sd_rate'), _get(row, 'vx', 'vy', 'vz'))
-    carrier = _get(row, 'phase', 'sd_phase', 'arc', 'sd_slow')
-    return [Satellite(row['t'], row['sat'], *code, *doppler, *carrier)]
+    get = row.get  # a hundred thousand rows an hour
+    satellite = Satellite(
+        row['t'], row['sat'], row['pseudorange'], row['sd'],
+        (get('x', nan), get('y', nan), get('z', nan)), get('cn0', nan),
+        get('rate', nan), get('sd_rate', nan), (get('vx', nan), get('vy', nan), get('vz', nan)),
+        get('phase', nan), get('sd_phase', nan), get('arc', nan), get('sd_slow', nan),
+    )  # fmt: skip
+    return [satellite]
 
 
 def _range(row: Row) -> list[Sample]:

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import groupby, zip_longest
+from operator import attrgetter
 
 import numpy as np
 
@@ -135,12 +136,12 @@ class _Run:
         navigator._health.whole_run = True
 
     def _add_records(self, records: list[Record]) -> None:
-        for record in records:
-            own = self._records[record.aid]
-            if len(own) == _RECORDS_AT_ONCE:
-                self._record_tables[record.aid].append(_record_table(own))
+        for aid, run in groupby(records, attrgetter('aid')):
+            own = self._records[aid]
+            if len(own) >= _RECORDS_AT_ONCE:
+                self._record_tables[aid].append(_record_table(own))
                 own.clear()
-            own.append(record)
+            own += run
 
     def _add_epoch(self, bank: Bank) -> None:
         state = bank.states[0]

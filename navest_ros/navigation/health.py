@@ -19,6 +19,7 @@ _ENOUGH = 50  # samples before their statistics are judged
 _LIVE_MEMORY = 300  # samples, so that a fault that has passed is forgotten
 _CLOCKS_APART_S = 3.0
 _FUSED = (Outcome.USED, Outcome.WEAKENED)
+_REFUSED, _RESET = Outcome.REFUSED, Outcome.RESET  # an Enum's members are slow to look up
 
 
 @dataclass
@@ -38,21 +39,22 @@ class _Tally:
     lead_s: float = 0.0  # of the newest stamp over the motion sensor's
 
     def add(self, record: Record, memory: float) -> None:
-        self.counts[record.outcome] += 1
-        if not record.residual:
+        t, _, outcome, residual, sd, nis, source = record
+        self.counts[outcome] += 1
+        if not residual:
             return
-        self.offered += 1
-        refused = record.outcome is Outcome.REFUSED
-        self.refused_share += (refused - self.refused_share) / min(self.offered, memory)
-        if record.outcome is Outcome.RESET:
-            self.reset_t = record.t
-        elif record.outcome in _FUSED:
-            self.fused += 1
-            weight, size = 1 / min(self.fused, memory), record.residual[0] / record.sd[0]
-            self.power += weight * (record.nis / len(record.residual) - self.power)
+        self.offered = count = self.offered + 1
+        weight = 1 / (count if count < memory else memory)
+        self.refused_share += weight * ((outcome is _REFUSED) - self.refused_share)
+        if outcome is _RESET:
+            self.reset_t = t
+        elif outcome in _FUSED:
+            self.fused = count = self.fused + 1
+            weight, size = 1 / (count if count < memory else memory), residual[0] / sd[0]
+            self.power += weight * (nis / len(residual) - self.power)
             self.square += weight * (size * size - self.square)
-            self.product += weight * (size * self.previous.get(record.source, 0.0) - self.product)
-            self.previous[record.source] = size
+            self.product += weight * (size * self.previous.get(source, 0.0) - self.product)
+            self.previous[source] = size
 
 
 class Health:
@@ -65,8 +67,9 @@ class Health:
         self.on_records: Callable[[list[Record]], None] | None = None
 
     def add(self, records: list[Record]) -> None:
+        tallies, memory = self._tallies, math.inf if self.whole_run else _LIVE_MEMORY
         for record in records:
-            self._tallies[record.aid].add(record, math.inf if self.whole_run else _LIVE_MEMORY)
+            tallies[record.aid].add(record, memory)
         if self.on_records is not None:
             self.on_records(records)
 

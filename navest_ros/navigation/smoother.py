@@ -67,6 +67,7 @@ class Smoother:
             self._keep(state.steps or [], final=True)
 
     def _keep(self, steps: list[Step], final: bool = False) -> None:
+        steps = _merged(steps)
         for step in steps:
             linked = not (final and step is steps[-1])
             self._rows.append(_row(*step, linked))
@@ -126,6 +127,20 @@ class Smoother:
                     quaternion = _turned(mean, quaternion, turn_rad * up, own_lever, self._centre_m)
                 yield Smoothed(t, mean, quaternion, covariance, yaw_variance)
             covariance = _undo(row, error, covariance, vectors, own_lever)
+
+
+def _merged(steps: list[Step]) -> list[Step]:
+    """Steps with neither a measurement nor the end of an epoch between them are as good as one."""
+    merged = steps[:1]
+    for step in steps[1:]:
+        last = merged[-1]
+        turns = not math.isnan(last.first_turn_rad) or not math.isnan(step.first_turn_rad)
+        if step.covariance is last.predicted and not (step.ends_epoch or turns):
+            transition = step.transition @ last.transition
+            merged[-1] = last._replace(transition=transition, predicted=step.predicted)
+        else:
+            merged.append(step)
+    return merged
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from navest_ros.navigation.aids.satellites.warm_up import rehearse_satellites
 from navest_ros.settings import Settings
 
 
@@ -19,3 +20,4 @@ def rehearse(make: Callable[[Settings], Any]) -> None:
             navigator.add_row('imu', {'t': t, 'ax': push, 'ay': 0.0, 'az': 9.8, **rates})
             navigator.estimate()
         navigator.status()
+    rehearse_satellites(make(Settings(motion='constant_velocity')))

@@ -92,7 +92,7 @@ def _column(cloud: Any, field: Any, is_text: bool) -> Array:
         kind = ('>' if cloud.is_bigendian else '<') + _KINDS[field.datatype]
         spelt = is_text and field.count > 1  # otherwise a number serves as the name
         dtype = np.dtype(f'S{field.count}' if spelt else kind)
-        if field.offset + dtype.itemsize > cloud.point_step:
+        if field.offset + dtype.itemsize > cloud.point_step or _overlaps(cloud):
             raise ValueError
         strides = cloud.row_step, cloud.point_step
         shape = cloud.height, cloud.width
@@ -103,4 +103,10 @@ def _column(cloud: Any, field: Any, is_text: bool) -> Array:
         ) from None
     if spelt:
         return np.char.decode(values, 'utf-8', 'replace')
-    return np.char.mod('%.17g', values) if is_text else values.astype(float)
+    with np.errstate(invalid='ignore'):  # a signalling NaN
+        return np.char.mod('%.17g', values) if is_text else values.astype(float)
+
+
+def _overlaps(cloud: Any) -> bool:
+    """Rows that share their bytes would let a small message fill the memory."""
+    return bool(cloud.height > 1 and cloud.row_step < cloud.width * cloud.point_step)

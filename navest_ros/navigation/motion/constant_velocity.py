@@ -43,7 +43,7 @@ class ConstantVelocity(Motion):
         if share:
             power += climb.power(share * speed_m_s) * upright
         spread = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-        noise[:6, :6] = np.kron(spread, power)
+        noise[:6, :6] = (spread[:, None, :, None] * power[:, None]).reshape(6, 6)
         if state.has_heading:
             noise[ATTITUDE, ATTITUDE] = min(_YAW_WALK_RAD**2 * dt, 1.0) * upright
             state.has_heading = state.yaw_sd() < 1.0
