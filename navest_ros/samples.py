@@ -12,12 +12,14 @@ Triple: TypeAlias = tuple[float, float, float]
 _UNKNOWN: Triple = (nan, nan, nan)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sample:
+    """Never changed once made. Not frozen, which would triple the cost of making one."""
+
     t: float
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Fix(Sample):
     """Position of the GNSS antenna."""
 
@@ -34,7 +36,7 @@ class Fix(Sample):
         return on_earth and not at_zero and (math.isnan(self.alt_m) or -2e3 < self.alt_m < 1e5)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Velocity(Sample):
     """Velocity of the GNSS antenna."""
 
@@ -42,7 +44,7 @@ class Velocity(Sample):
     sd_m_s: float = nan
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Heading(Sample):
     """Yaw of `base_link`, anticlockwise from true east."""
 
@@ -50,20 +52,20 @@ class Heading(Sample):
     sd_rad: float = nan
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class MagneticField(Sample):
     """In the magnetometer's own axes."""
 
     field_tesla: Triple
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Pressure(Sample):
     pressure_pa: float
     sd_pa: float = nan
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Pose(Sample):
     """Position, and perhaps attitude, of `base_link` in `map`, from another system."""
 
@@ -73,7 +75,7 @@ class Pose(Sample):
     sd_rad: float = nan
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class WheelOdometry(Sample):
     """Mean speed and turn rate over the interval that ends at `t`."""
 
@@ -83,7 +85,7 @@ class WheelOdometry(Sample):
     sd_turn_rad_s: float = nan
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Start(Sample):
     """The user's word on where `base_link` is in `map`: it starts the navigator, or moves it."""
 
@@ -93,7 +95,7 @@ class Start(Sample):
     sd_yaw_rad: float = nan
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Satellite(Sample):
     """One satellite at one epoch; `t` is UTC by the receiver's clock.
 
@@ -116,7 +118,7 @@ class Satellite(Sample):
     sd_slow_m: float = nan  # the error that persists: orbit, clock and atmosphere
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Range(Sample):
     """From a tag on the body to an anchor, or to another robot.
 
@@ -134,7 +136,7 @@ class Range(Sample):
     reference: str = ''
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class RadioPosition(Sample):
     """Position of `base_link` in `map`, from signal strengths."""
 

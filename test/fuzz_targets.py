@@ -231,8 +231,7 @@ def _cloud(raw, _folder):
         (offset, kind, count), at = _FIELD.unpack_from(raw, at), at + _FIELD.size
         cloud.fields.append(SimpleNamespace(name=name, offset=offset, datatype=kind, count=count))
     cloud.data = raw[at:]
-    with np.errstate(invalid='ignore'):  # a signalling NaN
-        table = table_from_cloud(cloud, TABLES['ranges'])
+    table = table_from_cloud(cloud, TABLES['ranges'])
     assert {len(column) for column in table.values()} == {cloud.height * cloud.width}
     assert sum(column.nbytes for column in table.values()) < 1e7 + 100 * len(raw)
 

@@ -159,8 +159,8 @@ class Bank:
 
     def _note_heading(self) -> None:
         leader = self.states[0]
-        if len(self.states) == 1 and leader.memory['settled']:
-            self.heading_known = True
+        if len(self.states) == 1 and (leader.memory['settled'] or not leader.has_heading):
+            self.heading_known = leader.has_heading
             return
         sd_rad = sd_of_yaw(leader.earth, leader.mean, self.covariance())
         self.heading_known = sd_rad < (_LOST_SD_RAD if self.heading_known else _KNOWN_SD_RAD)

@@ -1,10 +1,14 @@
 """Constant velocity as a motion model, for a body with no IMU and no odometry."""
 
+import math
+
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.geometry.earth_model import plumb
 from navest_ros.geometry.rotations import quat_between
 from navest_ros.inertial.strapdown import TRACK_SIZE
+from navest_ros.jit import kernel
 from navest_ros.navigation.motion.agility import Agility
 from navest_ros.navigation.motion.base import Motion, Point, carry_to_point
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
@@ -32,18 +36,12 @@ class ConstantVelocity(Motion):
         state.memory['agility'] = Agility(_AGILITY, state.t), Agility(climb * _AGILITY, state.t)
 
     def predict(self, state: State, t: float, first: int) -> None:
-        dt, up = t - state.t, state.rotation_enu_map()[2]
+        dt = t - state.t
         transition, noise, mean = state.drift(dt)
-        transition[POSITION, VELOCITY] = dt * np.eye(3)
-        mean[POSITION] += dt * mean[VELOCITY]
-        upright = np.outer(up, up)
         (flat, climb), share = state.memory['agility'], _CLIMB_SHARE[self.settings.platform]
-        speed_m_s = float(np.linalg.norm(mean[VELOCITY]))
-        power = flat.power(speed_m_s) * (np.eye(3) - upright)
-        if share:
-            power += climb.power(share * speed_m_s) * upright
-        spread = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
-        noise[:6, :6] = (spread[:, None, :, None] * power[:, None]).reshape(6, 6)
+        speed_m_s = math.hypot(*mean[VELOCITY].tolist())
+        powers = flat.power(speed_m_s), climb.power(share * speed_m_s) if share else 0.0
+        upright = _coast(transition, noise, mean, state.earth, dt, *powers)
         if state.has_heading:
             noise[ATTITUDE, ATTITUDE] = min(_YAW_WALK_RAD**2 * dt, 1.0) * upright
             state.has_heading = state.yaw_sd() < 1.0
@@ -83,12 +81,30 @@ class ConstantVelocity(Motion):
     def learn(self, state: State, correction: Array, explained: Array) -> None:
         if not self.settings.learn_noise:
             return
-        pull = correction[VELOCITY] / np.sqrt(explained[VELOCITY].clip(min=1e-30))
+        pull = correction[VELOCITY] / np.sqrt(np.maximum(explained[VELOCITY], 1e-30))
         speed = state.mean[VELOCITY] / (state.sd('velocity') + 1e-9)
         flat, climb = state.memory['agility']
-        if explained[3:5].max() > 0:
+        if explained[3] > 0 or explained[4] > 0:
             flat = flat.after(state.t, pull[:2], speed[:2])
         if explained[5] > 0:
             climb = climb.after(state.t, pull[2:], speed[2:])
         # Whatever travels meets slopes.
         state.memory['agility'] = flat, climb._replace(mood=max(climb.mood, min(flat.mood, 1.0)))
+
+
+@kernel
+def _coast(
+    transition: Array, noise: Array, mean: Array, earth: Array, dt: float, flat: float, climb: float
+) -> Array:
+    """Write the motion into the first three. `flat` and `climb` are the acceleration's powers.
+    Returns the projection onto the vertical."""
+    up, upright = plumb(earth, mean[0], mean[1], mean[2])[0], np.empty((3, 3))
+    for i in range(3):
+        transition[i, 3 + i] = dt
+        mean[i] += dt * mean[3 + i]
+        for j in range(3):
+            upright[i, j] = up[i] * up[j]
+            power = (flat if i == j else 0.0) + (climb - flat) * upright[i, j]
+            noise[i, j], noise[3 + i, 3 + j] = power * dt**3 / 3, power * dt
+            noise[i, 3 + j] = noise[3 + i, j] = power * dt**2 / 2
+    return upright
