@@ -9,7 +9,7 @@ NO_PLUGINS := -p no:launch_testing -p no:launch_ros -p no:launch_pytest
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint environment clean
+.PHONY: demo test lint bench environment clean
 
 demo:
 	@$(PYTHON) tools/environment.py $(VENV)
@@ -23,6 +23,10 @@ lint: environment
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench:
+	@$(PYTHON) tools/environment.py $(VENV) bench
+	$(BIN)/python benchmarks/run.py $(BENCH_ARGS)
 
 environment:
 	@$(PYTHON) tools/environment.py $(VENV) test

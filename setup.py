@@ -58,6 +58,7 @@ setup(
             'ros-jazzy-visualization-msgs==5.3.6',
             'ros-wheels-bootstrapper==0.1.2',
         ],
+        'bench': ['filterpy', 'pandas', 'python-ins', 'vqf'],
         'test': [
             'evo',
             'filterpy',

@@ -1,4 +1,4 @@
-"""Outages on real recordings, on default settings; docs/accuracy.md has the figures."""
+"""Outages on real recordings, on default settings; docs/figures.md has the figures."""
 
 import numpy as np
 from public_data import data
