@@ -56,6 +56,10 @@ TABLES: dict[str, Columns] = {
     'truth': _columns('t', 'lat lon alt x y z vx vy vz qx qy qz qw'),
 }
 
+# Anchors and surveys are kept for years, so their files are written with this column. A table
+# without it is of version 1.
+VERSION_COLUMN, FORMAT_VERSION = 'table_version', 1
+
 
 def length(table: Table) -> int:
     return len(next(iter(table.values()), ()))

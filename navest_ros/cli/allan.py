@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from navest_ros.cli import options
+from navest_ros.cli.saying import say
 from navest_ros.offline.allan import analyse_noise
 from navest_ros.report.allan import figures, headline
 from navest_ros.settings import load_settings
@@ -21,11 +22,11 @@ def command(recording: Path, out: Path, config: Path | None, assignments: tuple[
     It writes noise.yaml for the navigator, allan.csv, summary.json and report.html.
     """
     noise = analyse_noise(recording, out, load_settings(config, assignments))
-    click.echo(headline(noise))
+    say(headline(noise))
     for sensor in 'gyro', 'accel':
         for heading, *values in ([sensor, *'xyz'], *figures(noise, sensor)):
             indented = heading if heading == sensor else f'  {heading}'
-            click.echo(f'{indented:32}' + ''.join(f'{value:>10}' for value in values))
+            say(f'{indented:32}' + ''.join(f'{value:>10}' for value in values))
     for note in noise.notes:
-        click.echo(note)
-    click.echo(f'Wrote {out / "noise.yaml"} and {out / "report.html"}.')
+        say(note)
+    say(f'Wrote {out / "noise.yaml"} and {out / "report.html"}.')

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from navest_ros.cli import options
+from navest_ros.cli.saying import say
 from navest_ros.offline.calibrate import calibrate_recording
 from navest_ros.report.calibration import findings
 from navest_ros.settings import load_settings
@@ -23,5 +24,5 @@ def command(recording: Path, out: Path, config: Path | None, assignments: tuple[
     """
     outcome = calibrate_recording(recording, out, load_settings(config, assignments))
     for line in (*findings(outcome), *outcome.notes, *outcome.advice):
-        click.echo(line)
-    click.echo(f'Wrote {out / "calibration.yaml"} and {out / "report.html"}.')
+        say(line)
+    say(f'Wrote {out / "calibration.yaml"} and {out / "report.html"}.')

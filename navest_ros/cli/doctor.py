@@ -7,6 +7,7 @@ import click
 
 from navest_ros.cli import options
 from navest_ros.cli.run import RosCommand, ros_arguments
+from navest_ros.cli.saying import say
 from navest_ros.doctor.configuration import printable, write_configuration
 from navest_ros.doctor.diagnosis import Diagnosis, diagnose
 from navest_ros.doctor.evidence import Evidence
@@ -57,14 +58,14 @@ def command(
     else:
         evidence = from_recording(read)
     diagnosis = diagnose(evidence, settings)
-    _say(*diagnosis.account())
+    say(*diagnosis.account())
     if evidence.recording.tables:
         inputs = [recording, config, *evidence.recording.files]
         if name := settings.imu.calibration_file:
             inputs.append(Path(name).expanduser())
         _configure(diagnosis, out, [path for path in inputs if path])
     elif out:
-        _say('', f'With no sensor there is nothing to configure, so {out} was not written.')
+        say('', f'With no sensor there is nothing to configure, so {out} was not written.')
     sys.exit(_FOUND_ERRORS if diagnosis.has_errors else 0)
 
 
@@ -90,22 +91,16 @@ def _team(team: Recording, settings: Settings, out: Path | None) -> bool:
     failed = False
     for name, member in team.members.items():
         diagnosis = diagnose(from_recording(member, team), settings)
-        _say(f'== {name} ==', *diagnosis.account(), '')
+        say(f'== {name} ==', *diagnosis.account(), '')
         failed |= diagnosis.has_errors
     return failed
 
 
 def _configure(diagnosis: Diagnosis, out: Path | None, inputs: list[Path]) -> None:
     commands = diagnosis.commands(str(out or 'robot.yaml'))
-    _say('', *diagnosis.configuration.splitlines(), '')
+    say('', *diagnosis.configuration.splitlines(), '')
     if out:
         comments = ''.join(f'# {printable(line)}\n' for line in commands)
         write_configuration(out, f'{diagnosis.configuration}\n{comments}', inputs)
-    _say(f'Wrote that to {out}. Next:' if out else 'Save that with --out robot.yaml. Then:')
-    _say(*(f'  {line}' for line in commands))
-
-
-def _say(*lines: str) -> None:
-    encoding = sys.stdout.encoding or 'utf-8'
-    for line in lines:
-        print(printable(line).encode(encoding, 'backslashreplace').decode(encoding), flush=True)
+    say(f'Wrote that to {out}. Next:' if out else 'Save that with --out robot.yaml. Then:')
+    say(*(f'  {line}' for line in commands))

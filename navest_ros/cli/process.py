@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import re
-import sys
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -14,6 +13,7 @@ import click
 
 from navest_ros.cli import options
 from navest_ros.cli.progress import progress_bar
+from navest_ros.cli.saying import say
 from navest_ros.errors import NavestError
 
 if TYPE_CHECKING:
@@ -62,35 +62,28 @@ def command(
         return
     with progress_bar('Processing') as progress:
         summary = process(
-            recordings[0], out, settings, progress, say=_say, keep=keep, exports=exports
+            recordings[0], out, settings, progress, say=say, keep=keep, exports=exports
         )
     for line in _outcome(summary, out):
-        _say(line)
+        say(line)
 
 
 def _several(runs: Generator[Done, None, None], recordings: Sequence[Path]) -> None:
     failed = []
     with closing(runs), progress_bar(f'Processing {len(recordings)} recordings') as progress:
         for count, done in enumerate(runs, 1):
-            _say(f'{done.recording}:')
+            say(f'{done.recording}:')
             if done.summary is None:
                 failed.append(str(done.recording))
-                _say(f'  failed: {done.fault}')
+                say(f'  failed: {done.fault}')
             else:
                 notes = [f'note: {note}' for note in done.summary['notes']]
                 chosen = f'Estimator: {done.summary["estimator"]}.'
                 for line in *notes, chosen, *_outcome(done.summary, done.out):
-                    _say(f'  {line}')
+                    say(f'  {line}')
             progress(count / len(recordings))
     if failed:
         raise NavestError(f'{len(failed)} of {len(recordings)} failed: {", ".join(failed)}.')
-
-
-def _say(line: str) -> None:
-    """Print names from a recording as text, whatever they hold and the terminal can show."""
-    encoding = sys.stdout.encoding or 'utf-8'
-    line = ''.join(letter if letter.isprintable() else ' ' for letter in line)
-    print(line.encode(encoding, 'backslashreplace').decode(encoding), flush=True)
 
 
 def _outcome(summary: dict[str, Any], out: Path) -> Iterator[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from navest_ros.cli import options
+from navest_ros.cli.saying import say
 from navest_ros.offline.anchor_survey import survey_anchors
 from navest_ros.settings import load_settings
 from navest_ros.tables import rows
@@ -24,7 +25,7 @@ def command(recording: Path, out: Path, config: Path | None, assignments: tuple[
     for row in rows(table):
         name = row.pop('id')
         figures = (f'{k} {v:.{8 if k in ("lat", "lon") else 3}f}' for k, v in row.items())
-        click.echo(f'{name}: {", ".join(figures)}')
+        say(f'{name}: {", ".join(figures)}')
     for note in notes:
-        click.echo(note)
-    click.echo(f'Wrote {out / "anchors.csv"}.')
+        say(note)
+    say(f'Wrote {out / "anchors.csv"}.')

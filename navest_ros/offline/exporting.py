@@ -14,7 +14,7 @@ from navest_ros.recordings import Recording
 from navest_ros.recordings.exports.globe import way_of, write_geojson, write_gpx, write_kml
 from navest_ros.recordings.exports.tracks import Result
 from navest_ros.recordings.exports.tum import write_tum
-from navest_ros.recordings.reading import RESULT_BAG
+from navest_ros.recordings.recording import RESULT_BAG
 from navest_ros.report.errors import has, in_map
 from navest_ros.settings import override
 from navest_ros.settings.schema import value_of

@@ -1,15 +1,24 @@
-"""Replace the results of an earlier run with those of this one, all together."""
+"""Replace the results of an earlier run with those of this one, all together.
+
+Files cannot be swapped in one step in a folder that also holds the user's own. So the earlier
+results are first linked into EARLIER, and the summary goes first and comes last: whenever a run is
+killed, either the folder has a summary and is whole, or EARLIER is.
+"""
 
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from navest_ros.errors import NavestError
-from navest_ros.recordings.reading import RESULT_BAG
+from navest_ros.files import check_version
+from navest_ros.offline.summary import FORMAT_VERSION
+from navest_ros.recordings.recording import RESULT_BAG
 
+EARLIER = '.navest-earlier'
 SUMMARY = 'summary.json'
 _EXPORTS = ('*.tum', '*.gpx', '*.kml', '*.geojson', f'{RESULT_BAG}/*')
 # Every other file that `process` may write. The summary is last: it marks a complete run.
@@ -20,48 +29,116 @@ RESULTS = ('filtered.csv', 'smoothed.csv', 'learnt.yaml', 'new_survey.csv', 'rep
 def replacing_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     """Give a folder to write in. If the block ends well, its files replace the results in `out`."""
     inputs = list(inputs)
-    existed, draft = True, None
     try:
-        existed = out.exists()
-        old = _earlier_results(out)
-        _spare(old, inputs)
-        out.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix='.navest-', suffix='.part', dir=out))
-        yield draft
-        new = sorted(
-            (path.relative_to(draft) for path in draft.rglob('*') if path.is_file()),
-            key=lambda path: path == Path(SUMMARY),
-        )
-        _spare([out / path for path in new], inputs)
-        for path in reversed(old):
-            path.unlink(missing_ok=True)
-            if path.parent != out:
-                with suppress(OSError):
-                    path.parent.rmdir()  # only once it is empty
-        for path in new:
-            (out / path).parent.mkdir(exist_ok=True)
-            (draft / path).replace(out / path)
+        with ExitStack() as stack:
+            if not out.exists():
+                out.mkdir(parents=True, exist_ok=True)
+                stack.callback(_remove_if_empty, out)  # as a run that failed leaves it
+            if _lock(out, stack):
+                for stale in out.glob('.navest-*.part'):  # of runs that were killed
+                    shutil.rmtree(stale, ignore_errors=True)
+            work = Path(tempfile.mkdtemp(prefix='.navest-', suffix='.part', dir=out))
+            stack.callback(shutil.rmtree, work, ignore_errors=True)
+            _settle(out, work)
+            old = _earlier_results(out)
+            _spare(old, inputs)
+            (draft := work / 'new').mkdir()
+            yield draft
+            new = [out / path for path in _files(draft)]
+            _spare(new, inputs)
+            _swap(out, work, old, new)
     except OSError as error:
         raise NavestError(
             f'cannot write to {out}: {error.strerror}. Choose a writable folder with free space.'
         ) from error
-    finally:
-        if draft:
-            shutil.rmtree(draft, ignore_errors=True)
-        if not existed:
-            with suppress(OSError):
-                out.rmdir()  # only if the run failed, and left it empty
+
+
+def _lock(out: Path, stack: ExitStack) -> bool:
+    """Keep other runs out until `stack` closes. False where the system has no such lock."""
+    try:
+        import fcntl
+
+        descriptor = os.open(out, os.O_RDONLY)
+        stack.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise NavestError(f'another run is writing to {out}: choose another --out.') from None
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+def _files(folder: Path) -> list[Path]:
+    """Relative to it, with the summary last."""
+    paths = (path.relative_to(folder) for path in folder.rglob('*') if path.is_file())
+    return sorted(paths, key=lambda path: path == Path(SUMMARY))
+
+
+def _swap(out: Path, work: Path, old: list[Path], new: list[Path]) -> None:
+    (kept := work / 'old').mkdir()
+    for path in {*old, *new}:
+        if path.exists():
+            _duplicate(path, kept / path.relative_to(out))
+    kept.rename(out / EARLIER)
+    try:
+        _remove(reversed(old), out)
+        for path in new:
+            path.parent.mkdir(exist_ok=True)
+            (work / 'new' / path.relative_to(out)).replace(path)
+    except BaseException:
+        _remove(reversed(new), out)
+        _settle(out, work)
+        raise
+    (out / EARLIER).rename(kept)  # in one step, since a part of it would pass for the whole
+
+
+def _settle(out: Path, work: Path) -> None:
+    """Put the earlier results back, if a swap was broken off."""
+    if not (out / EARLIER).is_dir():
+        return
+    if not (out / SUMMARY).exists():
+        _remove((out / name for name in RESULTS), out)
+        for path in _files(out / EARLIER):
+            _duplicate(out / EARLIER / path, work / 'back')
+            (out / path).parent.mkdir(exist_ok=True)
+            (work / 'back').replace(out / path)
+            (work / 'back').unlink(missing_ok=True)  # it stays where both were links to one file
+    (out / EARLIER).rename(tempfile.mkdtemp(dir=work) + '/settled')
+
+
+def _duplicate(path: Path, copy: Path) -> None:
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(path, copy)
+    except OSError:  # FAT has no links
+        shutil.copy2(path, copy)
+
+
+def _remove(paths: Iterable[Path], out: Path) -> None:
+    for path in paths:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            path.unlink()
+        if path.parent != out:
+            _remove_if_empty(path.parent)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _earlier_results(out: Path) -> list[Path]:
     """Those in `out` and in its robots' subfolders, and the exports that its summary lists."""
-    folders, listed = [out], set()
-    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+    folders, listed, version = [out], set(), FORMAT_VERSION
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         summary = json.loads((out / SUMMARY).read_bytes())
+        version = summary.get('version', version)
         listed = {out / name for name in summary.get('files', ())}
         folders = [
             folder for folder in out.iterdir() if folder.name in summary['members']
         ] + folders
+    if isinstance(version, int) and version > 0:  # otherwise the file is another program's
+        check_version(version, FORMAT_VERSION, f'the version of {out / SUMMARY}')
     exports = [path for folder in folders for name in _EXPORTS for path in folder.glob(name)]
     results = [folder / name for folder in folders for name in RESULTS if (folder / name).exists()]
     return [path for path in exports if path in listed] + results

@@ -33,11 +33,14 @@ def read_range_message(data: bytes) -> tuple[float, str, Row]:
         variance = struct.unpack_from(f'{order}f', data, start + 16)[0] if has_variance else 0.0
     except (struct.error, IndexError):
         raise NavestError('a message is too short for a Range. Check its publisher.') from None
-    # Many drivers leave both limits at zero.
+    return sec + nanosec / 1e9, frame, range_row(range_m, least_m, most_m, variance)
+
+
+def range_row(range_m: float, least_m: float, most_m: float, variance: float = 0.0) -> Row:
+    """From the values of a sensor_msgs/Range. Many drivers leave both limits at zero."""
     if most_m > least_m and not least_m <= range_m <= most_m:
         range_m = math.nan
-    sd_m = math.sqrt(variance) if variance > 0 else math.nan
-    return sec + nanosec / 1e9, frame, {'range': range_m, 'sd': sd_m}
+    return {'range': range_m, 'sd': math.sqrt(variance) if variance > 0 else math.nan}
 
 
 class FieldMap:

@@ -41,6 +41,10 @@ _ALIASES = {
     'sd_u': 'stdu sigmau sdup',
     'sd': 'std sigma',
     'pressure': 'fluidpressure baro',
+    'id': 'anchorid anchor name',
+    'target': 'targetid anchorid anchor',
+    'range': 'distance dist',
+    'source': 'sourceid bssid',
     'v': 'speed',
     'w': 'omega yawrate turnrate',
 }

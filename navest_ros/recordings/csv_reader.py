@@ -1,6 +1,7 @@
 """The one reader of CSV tables. A file gives the values it means, or an error with its line."""
 
 import csv
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -9,18 +10,19 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
+from navest_ros.files import GUESSED_ENCODING
 from navest_ros.recordings import cells
 from navest_ros.recordings.column_names import NANOSECONDS, SECONDS_PER
 from navest_ros.recordings.conventions import standardised
 from navest_ros.recordings.csv_header import SPACES, Header, find_header
 from navest_ros.recordings.csv_writer import FORMULA_STARTS
 from navest_ros.recordings.long_csv import read_long
-from navest_ros.recordings.ordering import in_time_order
-from navest_ros.recordings.text import GUESSED_ENCODING, read_text
+from navest_ros.recordings.ordering import each_name_once, in_time_order
+from navest_ros.recordings.text import LONGEST_LINE, long_line, read_text
 from navest_ros.settings import Settings, override
 from navest_ros.tables import TABLES, Table
 
-LONGEST_LINE = 100_000
+LONGEST_NAME = 250  # every cell of a column takes the memory of its longest
 # Unix times from 1973 to 5138 lie within a factor of 1000 above each of these.
 _SMALLEST_UNIX_TIME = {'ns': 1e17, 'us': 1e14, 'ms': 1e11}
 
@@ -29,6 +31,13 @@ def read_table(
     path: Path, table_name: str, settings: Settings, notes: list[str] | None = None
 ) -> Table:
     """The table in SI units and in order of time. What was assumed is added to `notes`."""
+    try:
+        return _read_table(path, table_name, settings, notes)
+    except MemoryError:
+        raise NavestError(f'{path} is too large for the memory. Split the recording.') from None
+
+
+def _read_table(path: Path, table_name: str, settings: Settings, notes: list[str] | None) -> Table:
     columns = TABLES[table_name]
     if found := read_long(path, columns):
         (header, table, remarks), has_dates = found, False
@@ -59,6 +68,8 @@ def read_table(
             table['t'] = _seconds(table, header, settings, remarks)
         table.pop(NANOSECONDS, None)
         table = in_time_order(table, remarks)
+    elif 'id' in table:
+        table = each_name_once(table, path, remarks)
     if notes is not None:
         notes += [f'{path.name}: {remark}' for remark in remarks]
     ordered = {name: table[name] for name in columns.required + columns.optional if name in table}
@@ -94,10 +105,14 @@ class _Body:
             self._lines = ['\t'.join(line.split()) for line in self._lines]
 
     def read(self) -> Table:
-        if max(map(len, self._lines), default=0) > LONGEST_LINE:
+        longest = max(map(len, self._lines), default=0)
+        if longest > LONGEST_LINE:
             index = next(i for i, line in enumerate(self._lines) if len(line) > LONGEST_LINE)
-            raise self._error(index, f'over {LONGEST_LINE} characters long. Write one row a line')
-        self._drop_torn_line()
+            raise long_line(self._path, self._first_line + index)
+        if 'id' not in self._text:  # anchors and tags are typed, and none may go missing
+            self._drop_torn_line()
+        if self._text and longest > LONGEST_NAME:
+            return self._read_cells()
         return self._read_plain() or self._read_cells()
 
     def _error(self, index: int, cause: str) -> NavestError:
@@ -200,6 +215,11 @@ class _Body:
 
 def _texts(column: list[str]) -> Array:
     """Text without the apostrophe that `write_table` puts before what looks like a formula."""
+    if max(map(len, column), default=0) > LONGEST_NAME:
+        index = next(i for i, cell in enumerate(column) if len(cell) > LONGEST_NAME)
+        raise cells.CellError(index, f'is over {LONGEST_NAME} characters long. Shorten it')
+    if not all(map(str.isascii, column)):  # macOS stores accents as letters of their own
+        column = [unicodedata.normalize('NFC', cell) for cell in column]
     return np.array(
         [c[1:] if c[:1] == "'" and c[1:].startswith(FORMULA_STARTS) else c.strip() for c in column],
         dtype=str,

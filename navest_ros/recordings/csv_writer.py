@@ -10,7 +10,7 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.files import replacing
 from navest_ros.recordings import _digits
-from navest_ros.tables import Table, length
+from navest_ros.tables import FORMAT_VERSION, TABLES, VERSION_COLUMN, Table, length
 
 # Columns with a fixed number of decimals: a microsecond, and 0.01 mm on the ground.
 _DECIMALS = {'t': 6, 't_imu': 6, 'lat': 10, 'lon': 10}
@@ -28,6 +28,8 @@ def write_table(
     """
     if 't' in table:
         table = table | {'t': _microseconds_apart(np.asarray(table['t'], dtype=float))}
+    if any(table.keys() >= set(TABLES[name].required) for name in ('anchors', 'survey')):
+        table = table | {VERSION_COLUMN: np.full(length(table), FORMAT_VERSION)}
     columns = {name: np.asarray(column) for name, column in table.items()}
     has_text = any(column.dtype.kind in 'UO' for column in columns.values())
     lines = _compiled_lines if _digits.COMPILED and not has_text else _plain_lines

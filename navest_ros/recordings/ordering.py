@@ -1,9 +1,12 @@
-"""Put the rows of a table in order of time, each once."""
+"""Put the rows of a table in order, each once."""
+
+from pathlib import Path
 
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.tables import Table, selected
+from navest_ros.errors import NavestError
+from navest_ros.tables import Table, rows, selected
 
 
 def in_time_order(table: Table, remarks: list[str]) -> Table:
@@ -19,6 +22,18 @@ def in_time_order(table: Table, remarks: list[str]) -> Table:
         remarks.append(f'repeated rows, left out: {len(repeats)}.')
         table = selected(table, np.delete(np.arange(len(table['t'])), repeats))
     return table
+
+
+def each_name_once(table: Table, path: Path, remarks: list[str]) -> Table:
+    """Anchors or tags, without nameless and repeated rows."""
+    firsts: dict[str, tuple[int, str]] = {}
+    for index, row in enumerate(rows(table)):
+        # Compared as text, so that NaN equals NaN.
+        if row['id'] and firsts.setdefault(row['id'], (index, repr(row)))[1] != repr(row):
+            raise NavestError(f'{path}: two rows with the id {row["id"]!r} differ. Remove one.')
+    if left_out := len(table['id']) - len(firsts):
+        remarks.append(f'rows that have no id or are repeated, left out: {left_out}.')
+    return selected(table, np.array([index for index, _ in firsts.values()], dtype=int))
 
 
 def _repeats(table: Table) -> Array:

@@ -1,24 +1,59 @@
 """From what a ranging driver gives to rows of the ranges table (docs/uwb.md)."""
 
 import math
+import re
+from typing import Any
 
+from navest_ros.radio.range_drivers import DRIVER_COLUMNS, FieldMap, range_row, read_range_message
 from navest_ros.radio.two_way import TwoWay
+from navest_ros.recordings.messages import stamp_s
+from navest_ros.recordings.point_table import table_from_cloud
+from navest_ros.recordings.transforms import plain_frame
 from navest_ros.settings.ranging import UwbSettings
-from navest_ros.tables import TABLES, Row
+from navest_ros.tables import TABLES, Row, rows
 
+RANGE, CLOUD = 'sensor_msgs/msg/Range', 'sensor_msgs/msg/PointCloud2'
 _METRES = {'m': 1.0, 'cm': 0.01, 'mm': 0.001}
 _RADIANS = {'rad': 1.0, 'deg': math.pi / 180}
 
 
+def ids_in(match: re.Match[str]) -> Row:
+    """The source and target that a topic's name gives, by the groups of `uwb.topics`."""
+    return {key: name for key in ('source', 'target') if (name := match.groupdict().get(key))}
+
+
 class RangeRows:
+    """For the uwb_ranging node and for bags alike."""
+
     def __init__(self, uwb: UwbSettings) -> None:
         self._uwb, self._two_way = uwb, TwoWay(uwb.tick, uwb.counter_bits)
+        self._fields = FieldMap(uwb.fields) if uwb.fields else None
 
-    def row(self, t: float, frame: str, given: Row) -> Row | None:
-        """None for timestamps whose drift is not known yet.
+    def reads(self, kind: str) -> bool:
+        return kind in (RANGE, CLOUD) or self._fields is not None
 
-        The frame names the target if nothing else does, and otherwise the tag.
-        """
+    def wants_bytes(self, kind: str) -> bool:
+        """Whether a message of this type is given as its CDR, whose layout differs by release."""
+        return kind == RANGE and self._fields is None
+
+    def rows(self, kind: str, message: Any, ids: Row, received_s: float) -> list[Row | None]:
+        """All of one time, with None for each exchange whose drift is not known yet."""
+        if isinstance(message, bytes):
+            t, frame, row = read_range_message(message)
+            found = [row]
+        else:
+            stamped = hasattr(message, 'header')
+            t, frame = (stamp_s(message), message.header.frame_id) if stamped else (0.0, '')
+            if kind == CLOUD:
+                found = list(rows(table_from_cloud(message, DRIVER_COLUMNS)))
+            elif self._fields:
+                found = self._fields.rows(message)
+            else:
+                found = [range_row(message.range, message.min_range, message.max_range)]
+        return [self._row(t or received_s, plain_frame(frame), ids | row) for row in found]
+
+    def _row(self, t: float, frame: str, given: Row) -> Row | None:
+        """The frame names the target if nothing else does, and otherwise the tag."""
         uwb, tag = self._uwb, self._uwb.tag
         named = {'source': tag or frame} if 'target' in given else {'source': tag, 'target': frame}
         row = {'t': t, **named, **given}

@@ -11,12 +11,11 @@ from navest_ros.recordings import bags
 from navest_ros.recordings.csv_reader import read_table
 from navest_ros.recordings.gnss.reading import is_receiver_file, read_receiver_files
 from navest_ros.recordings.range_site import site_files
-from navest_ros.recordings.recording import Recording
+from navest_ros.recordings.recording import RESULT_BAG, Recording
 from navest_ros.recordings.text import read_bytes
 from navest_ros.settings import Settings
 from navest_ros.tables import TABLES
 
-RESULT_BAG = 'result_bag'  # a folder of results, which is no robot of a team
 _HEAD_BYTES = 4096
 
 

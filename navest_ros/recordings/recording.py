@@ -6,6 +6,8 @@ from pathlib import Path
 from navest_ros.settings import Settings
 from navest_ros.tables import Table, length
 
+RESULT_BAG = 'result_bag'  # a folder of results, which is no robot of a team
+
 
 @dataclass
 class Recording:

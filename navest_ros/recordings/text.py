@@ -1,49 +1,35 @@
 """Text files as editors and loggers save them."""
 
-import codecs
+from functools import partial
 from pathlib import Path
 
 from navest_ros.errors import NavestError
+from navest_ros.files import decoded, read_bytes
 
-# UTF-32 first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, 'utf-32'),
-    (codecs.BOM_UTF32_BE, 'utf-32'),
-    (codecs.BOM_UTF16_LE, 'utf-16'),
-    (codecs.BOM_UTF16_BE, 'utf-16'),
-)
-GUESSED_ENCODING = 'cp1252'
+__all__ = ['LONGEST_LINE', 'long_line', 'read_bytes', 'read_text']
+
+LONGEST_LINE = 100_000
+_BLOCK_BYTES = 2**20  # holds more characters than that in any encoding
 
 
-def read_bytes(path: Path, count: int = -1) -> bytes:
-    """The file, or its first `count` bytes."""
-    try:
-        with path.open('rb') as stream:
-            return stream.read(count)
-    except OSError as error:
-        raise NavestError(f'cannot read {path}: {error.strerror}. Check the path.') from None
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
-    if abs(even - odd) > len(raw[:200]) / 4:
-        return 'utf-16-le' if odd > even else 'utf-16-be'
-    return None
+def long_line(path: Path, number: int) -> NavestError:
+    return NavestError(
+        f'{path}, line {number}: over {LONGEST_LINE} characters long. Write one row a line.'
+    )
 
 
 def read_text(path: Path) -> tuple[str, str]:
-    """The text, with \\n for every line end, and the encoding it was read in."""
-    raw = read_bytes(path)
-    encoding = _wide_encoding(raw) or 'utf-8'
+    """As `files.decoded`. A line without end is refused before it fills the memory."""
+    raw = bytearray()
     try:
-        text = raw.decode(encoding, 'strict' if encoding == 'utf-8' else 'replace')
-    except UnicodeDecodeError:
-        encoding = GUESSED_ENCODING
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(encoding, 'replace')
-    if '\r' in text:
-        text = text.replace('\r\r\n', '\n').replace('\r\n', '\n').replace('\r', '\n')
-    # A power cut leaves zeros at the end of a file, and DOS an end mark.
-    return text.replace('\ufeff', '').rstrip('\0\x1a'), encoding
+        with path.open('rb') as stream:
+            for block in iter(partial(stream.read, _BLOCK_BYTES), b''):
+                if b'\n' in block or b'\r' in block or len(block) < _BLOCK_BYTES:
+                    raw += block
+                elif len(block := block.rstrip(b'\0')) > 4 * LONGEST_LINE:
+                    raise long_line(path, max(raw.count(b'\n'), raw.count(b'\r')) + 1)
+                else:  # the zeros that a power cut leaves: a few stand for all
+                    raw += block + bytes(4 + -len(block) % 4)
+    except OSError as error:
+        raise NavestError(f'cannot read {path}: {error.strerror}. Check the path.') from None
+    return decoded(raw)

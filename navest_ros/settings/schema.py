@@ -48,8 +48,12 @@ class Spec:
             return self._convert(value)
         except (ValueError, TypeError, KeyError, OverflowError):
             unit = f' ({self.unit})' if self.unit else ''
+            if self.kind is float and re.fullmatch(r'[-+]?\d+,\d+', str(value)):
+                unit += ', with a decimal point'
+            elif self.kind is str and not self.choices and isinstance(value, int | float):
+                unit += ', in quotes'
             raise NavestError(
-                f'setting {key} cannot be {value!r}: give {self.allowed}{unit}.'
+                f'setting {key} cannot be {repr(value)[:200]}: give {self.allowed}{unit}.'
             ) from None
 
     def _convert(self, value: Any) -> Any:
@@ -105,7 +109,7 @@ def override(group: _Group, values: Mapping[str, Any]) -> _Group:
     known = dict(specs(group))
     for key, value in values.items():
         if key not in known:
-            raise NavestError(f'unknown setting {key!r}. {_suggest(key, list(known))}')
+            raise NavestError(f'unknown setting {key[:99]!r}. {_suggest(key[:99], list(known))}')
         group = _with(group, key, known[key].parse(key, value))
     return group
 

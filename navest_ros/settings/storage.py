@@ -1,15 +1,16 @@
 """Settings as YAML: a ROS 2 parameter file, or the same keys without the wrapping."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from navest_ros import files
 from navest_ros.errors import NavestError
-from navest_ros.files import replacing
 from navest_ros.settings.root import Settings
-from navest_ros.settings.schema import override
+from navest_ros.settings.schema import override, specs
+from navest_ros.settings.yaml_file import read_yaml
 
 FORMAT_VERSION = 1
 VERSION_KEY = 'config_version'
@@ -20,9 +21,11 @@ def load_settings(config: Path | None = None, assignments: Iterable[str] = ()) -
     """Defaults, then the file, then each KEY=VALUE."""
     settings = Settings()
     if config is not None:
-        values = _read(config)
+        tree = read_yaml(config, strict=True) or {}
+        if not isinstance(tree, dict):
+            raise NavestError(f'{config} holds no settings: write one "key: value" a line.')
         try:
-            settings = override(settings, values)
+            settings = override(settings, _values(tree))
         except NavestError as error:
             raise NavestError(f'{config}: {error}') from None
     for assignment in assignments:
@@ -37,48 +40,35 @@ def save_settings(path: Path, values: Mapping[str, Any], title: str) -> None:
     """Write `values`, by dotted key, as a file that every node and `--config` load."""
     plain = {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
     tree = {'/**': {'ros__parameters': {VERSION_KEY: FORMAT_VERSION, **plain}}}
-    with replacing(path) as stream:
+    with files.replacing(path) as stream:
         stream.write(f'# {title}\n')
         yaml.safe_dump(tree, stream, default_flow_style=None, sort_keys=False, allow_unicode=True)
 
 
-def read_yaml(path: Path) -> Any:
-    """The content of a YAML file, or an error that says what is wrong with it."""
-    try:
-        return yaml.safe_load(path.read_bytes())
-    except OSError as error:
-        raise NavestError(f'cannot read {path}: {error.strerror}. Check the path.') from None
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        cause = ' '.join(str(error).split())
-        raise NavestError(f'{path} is not valid YAML; correct it: {cause}') from None
-
-
 def check_version(version: Any) -> None:
-    if not isinstance(version, int) or version > FORMAT_VERSION:
-        raise NavestError(
-            f'{VERSION_KEY} is {version!r}, and this release reads up to {FORMAT_VERSION}. '
-            'Upgrade navest_ros.'
-        )
+    files.check_version(version, FORMAT_VERSION, VERSION_KEY)
 
 
-def _read(path: Path) -> dict[str, Any]:
-    tree = read_yaml(path) or {}
-    if not isinstance(tree, dict):
-        raise NavestError(f'{path} holds no settings: write one "key: value" a line.')
-    values = {
-        key.rpartition('ros__parameters.')[2]: value for key, value in _flatten(tree, '').items()
-    }
-    check_version(values.pop(VERSION_KEY, FORMAT_VERSION))
-    return {key: value for key, value in values.items() if not key.startswith(ROS_KEYS)}
+def _values(tree: dict) -> dict[str, Any]:
+    """By dotted key. What is given to a named node wins over what is given to all."""
+    groups = {key[:at] for key, _ in specs(Settings) for at in range(len(key)) if key[at] == '.'}
+    for_all: dict[str, Any] = {}
+    for_named: dict[str, Any] = {}
+    for path, value in _flatten(tree, ''):
+        node, _, key = path.rpartition('ros__parameters')
+        key = key.removeprefix('.')
+        if key == VERSION_KEY:
+            check_version(value)
+        elif not (key.startswith(ROS_KEYS) or (value is None and key in {'', *groups})):
+            values = for_named if node.strip('/*.') else for_all
+            if values.setdefault(key, value) not in (value,):  # by identity too, for NaN
+                raise NavestError(f'setting {key[:60]!r} is given two values. Remove one.')
+    return for_all | for_named
 
 
-def _flatten(tree: dict, prefix: str) -> dict[str, Any]:
-    if prefix.count('.') > 16:
-        raise NavestError(f'setting {prefix[:60]}... is nested too deeply: remove the loop.')
-    flat = {}
+def _flatten(tree: dict, prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, dict):
-            flat.update(_flatten(value, f'{prefix}{key}.'))
+            yield from _flatten(value, f'{prefix}{key}.')
         else:
-            flat[f'{prefix}{key}'] = value
-    return flat
+            yield f'{prefix}{key}', value

@@ -1,13 +1,13 @@
 """Store a new calibration without losing a good one."""
 
 import itertools
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from navest_ros.errors import NavestError
+from navest_ros.files import read_bytes, replacing
 from navest_ros.inertial.calibration.model import SENSORS, Calibration
 from navest_ros.inertial.calibration.sensor import SensorCalibration
 
@@ -94,10 +94,8 @@ def back_up(path: Path) -> Path | None:
     names = (path.with_name(f'{path.stem}.{n}{path.suffix}') for n in itertools.count(1))
     backup = next(name for name in names if not name.exists())
     try:
-        shutil.copy2(path, backup)
-    except OSError as error:
-        raise NavestError(
-            f'cannot keep a copy of {path}, so it is left as it is: {error.strerror}. '
-            'Choose a writable folder with free space.'
-        ) from error
+        with replacing(backup) as stream:
+            stream.buffer.write(read_bytes(path))
+    except NavestError as error:
+        raise NavestError(f'{path} is left as it is, for want of a copy: {error}') from error
     return backup

@@ -8,10 +8,10 @@ import yaml
 
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
-from navest_ros.files import replacing
+from navest_ros.files import check_version, replacing
 from navest_ros.inertial.calibration.sensor import SensorCalibration
 from navest_ros.settings import Settings
-from navest_ros.settings.storage import read_yaml
+from navest_ros.settings.yaml_file import read_yaml
 from navest_ros.tables import Row, Table
 
 FORMAT_VERSION = 1
@@ -39,16 +39,12 @@ class Calibration:
 
     @classmethod
     def load(cls, path: Path) -> 'Calibration':
-        tree = read_yaml(path)
+        tree = read_yaml(path, strict=True)
+        if isinstance(tree, dict):
+            check_version(tree.get('version', FORMAT_VERSION), FORMAT_VERSION, f'{path}: version')
         if not isinstance(tree, dict) or not tree.keys() & SENSORS:
             raise NavestError(
                 f'{path} holds no accel, gyro or mag: give a file that `navest calibrate` wrote.'
-            )
-        version = tree.get('version', FORMAT_VERSION)
-        if not isinstance(version, int) or version > FORMAT_VERSION:
-            raise NavestError(
-                f'{path} has version {version!r}, and this release reads up to {FORMAT_VERSION}. '
-                'Upgrade navest_ros.'
             )
         try:
             for key in tree.keys() - {*SENSORS, 'version'}:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from navest_ros.errors import NavestError
+from navest_ros.recordings.bags.packing import MOST_CHUNK_BYTES
 from navest_ros.recordings.bags.scanning import Topic
 from navest_ros.recordings.bags.storage import BagFile, Decoder
 
@@ -27,9 +28,11 @@ class Bag:
     def __init__(self, paths: list[Path], stack: ExitStack) -> None:
         self.files = [BagFile(path, stack) for path in _parts_in_order(paths)]
         self.counts = sum((file.counts for file in self.files), Counter[Topic]())
-        if not self.counts and all(file.damaged for file in self.files):
+        if not self.counts and all(file.damaged or file.oversized for file in self.files):
             raise NavestError(f'{paths[0]} is no ROS bag, or too damaged to read. Check the file.')
-        self._decoders = {kind: Decoder(kind) for kind in {file.is_ros1 for file in self.files}}
+        definitions = {k: text for file in self.files for k, text in file.definitions.items()}
+        kinds = {file.is_ros1 for file in self.files}
+        self._decoders = {kind: Decoder(kind, definitions) for kind in kinds}
 
     def feed(self, takers: Iterable[Taker]) -> None:
         """One pass, which gives each taker the messages of its topic."""
@@ -44,11 +47,18 @@ class Bag:
 
     def notes(self) -> list[str]:
         parts = [f'{len(self.files)} files are read as the parts of one bag.']
-        return parts * (len(self.files) > 1) + [
+        damaged = [
             f'{file.path.name} is cut short or damaged, and was read as far as it is whole.'
             for file in self.files
             if file.damaged
         ]
+        oversized = [
+            f'{file.path.name}: chunks that unpack to over {MOST_CHUNK_BYTES >> 20} MiB are left '
+            'out. Convert the bag to one without compression.'
+            for file in self.files
+            if file.oversized
+        ]
+        return parts * (len(self.files) > 1) + damaged + oversized
 
 
 def _parts_in_order(paths: list[Path]) -> list[Path]:

@@ -4,24 +4,23 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from posixpath import commonpath
+from typing import Any
 
 import numpy as np
 
 from navest_ros.errors import NavestError
-from navest_ros.radio.range_drivers import DRIVER_COLUMNS, read_range_message
 from navest_ros.recordings.bags.bag import Bag
 from navest_ros.recordings.bags.collectors import Collector
+from navest_ros.recordings.bags.packing import unpacked
 from navest_ros.recordings.bags.scanning import Topic
-from navest_ros.recordings.bags.storage import Decoder, unpacked
+from navest_ros.recordings.bags.storage import Decoder
 from navest_ros.recordings.bags.topics import LEFT_OUT, listing, path_of
-from navest_ros.recordings.messages import stamp_s
-from navest_ros.recordings.point_table import table_from_cloud
-from navest_ros.recordings.range_rows import RangeRows
-from navest_ros.recordings.transforms import plain_frame
+from navest_ros.recordings.range_rows import CLOUD, RangeRows, ids_in
 from navest_ros.settings import Settings
-from navest_ros.tables import Row, Table, joined, length, rows, selected
+from navest_ros.tables import Row, Table, joined, length, selected
 
-_RANGE, _CLOUD = 'sensor_msgs/msg/Range', 'sensor_msgs/msg/PointCloud2'
+# What the uwb_ranging node publishes, and so does not read.
+_OWN_TOPICS = tuple(f'/radio/{name}' for name in ('ranges', 'anchors', 'tags', 'markers'))
 
 
 @dataclass
@@ -47,12 +46,12 @@ class DriverCollector(Collector):
 
     def add(self, data: bytes, received_s: float, decoder: Decoder) -> None:
         try:
-            t, frame, found = self._read(data, decoder)
+            message = self._message(data, decoder)
+            found = self._convert.rows(self.topic.type, message, self._ids, received_s)
         except NavestError as error:
             self._faults[str(error)] += 1
             return
-        for given in found:
-            row = self._convert.row(t or received_s, plain_frame(frame), self._ids | given)
+        for row in found:
             if row and row['target']:
                 self._append(row)
             elif row:
@@ -61,19 +60,18 @@ class DriverCollector(Collector):
                     r"'uwb/(?P<source>\w+)/(?P<target>\w+)'."
                 ] += 1
 
-    def _read(self, data: bytes, decoder: Decoder) -> tuple[float, str, list[Row]]:
-        if self.topic.type == _RANGE and not decoder.is_ros1:
-            t, frame, row = read_range_message(unpacked(data))
-            return t, frame, [row]
+    def _message(self, data: bytes, decoder: Decoder) -> Any:
+        kind = self.topic.type
+        if self._convert.wants_bytes(kind) and not decoder.is_ros1:
+            return unpacked(data)
+        if kind != CLOUD and not decoder.learn(kind):
+            raise NavestError(
+                f'the bag does not define {kind}. Play it to the uwb_ranging node, and record '
+                'radio/ranges.'
+            )
         if (message := decoder.message(self.topic, data)) is None:
             raise NavestError('the bytes are damaged, and left out.')
-        if self.topic.type == _CLOUD:
-            found = list(rows(table_from_cloud(message, DRIVER_COLUMNS)))
-        else:
-            least_m, most_m = message.min_range, message.max_range
-            valid = most_m <= least_m or least_m <= message.range <= most_m
-            found = [{'range': message.range if valid else np.nan}]
-        return stamp_s(message), message.header.frame_id, found
+        return message
 
 
 def read_ranges(bag: Bag, settings: Settings, notes: list[str]) -> dict[str, Ranges]:
@@ -84,7 +82,7 @@ def read_ranges(bag: Bag, settings: Settings, notes: list[str]) -> dict[str, Ran
     if not settings.topics.ranges:
         collectors = _drivers(bag, settings, notes) | collectors
     elif not collectors:
-        clouds = [topic for topic in bag.counts if topic.type == _CLOUD]
+        clouds = [topic for topic in bag.counts if topic.type == CLOUD]
         raise NavestError(
             f'the bag has no PointCloud2 messages on {settings.topics.ranges!r}. Set topics.ranges '
             f"to one that has ({listing(clouds)}), or uwb.topics to a driver's Range topics."
@@ -109,7 +107,7 @@ def _tables(bag: Bag, settings: Settings) -> dict[str, list[Collector]]:
     return {
         match[1]: [Collector('ranges', topic, settings)]
         for topic in bag.counts
-        if topic.type == _CLOUD and (match := pattern.fullmatch(path_of(topic.name)))
+        if topic.type == CLOUD and (match := pattern.fullmatch(path_of(topic.name)))
     }
 
 
@@ -123,20 +121,15 @@ def _drivers(bag: Bag, settings: Settings, notes: list[str]) -> dict[str, list[C
         path = path_of(topic.name)
         starts = [0] if absolute else [slash.end() for slash in re.finditer('/', path)]
         match = next(filter(None, (pattern.fullmatch(path[start:]) for start in starts)), None)
-        if match and topic.type in (_RANGE, _CLOUD):
-            namespace = _first_step(match) if absolute else path[: -len(match[0]) - 1]
-            ids = {key: match.groupdict().get(key) for key in ('source', 'target')}
-            ids = {key: name for key, name in ids.items() if name}
-            collectors[namespace].append(
-                DriverCollector(topic, settings, ids, converters[namespace])
-            )
-        elif match:
+        if not match or path.endswith(_OWN_TOPICS):
+            continue
+        namespace = _first_step(match) if absolute else path[: -len(match[0]) - 1]
+        if (convert := converters[namespace]).reads(topic.type):
+            collectors[namespace].append(DriverCollector(topic, settings, ids_in(match), convert))
+        else:
             foreign.append(topic)
     if foreign and not collectors and not _tables(bag, settings):
-        notes.append(
-            f'Only Range and PointCloud2 are read of a ranging driver, so not {listing(foreign)}. '
-            'Play the bag to the uwb_ranging node, and record radio/ranges.'
-        )
+        notes.append(f'Not read: {listing(foreign)}. Set uwb.fields to read ranges of such a type.')
     return collectors
 
 

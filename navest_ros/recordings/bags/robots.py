@@ -10,6 +10,7 @@ from navest_ros.arrays import Array
 from navest_ros.recordings.bags.ranges import Ranges
 from navest_ros.recordings.bags.scanning import Topic
 from navest_ros.recordings.bags.topics import lies_in, path_of, short_type
+from navest_ros.recordings.recording import RESULT_BAG
 from navest_ros.tables import Table, joined, length, selected
 
 _SENSORS = ('Imu', 'Odometry', 'NavSatFix')
@@ -95,7 +96,7 @@ def folder_names(robots: list[BagRobot]) -> list[str]:
         shared = sum(other.name == robot.name for other in robots) > 1
         plain = robot.namespace.lstrip('/') if shared else robot.name
         name = re.sub(r'[^\w-]', '_', plain)[:60] or 'robot'
-        while name.lower() in map(str.lower, names):
+        while name.lower() in (RESULT_BAG, *map(str.lower, names)):
             name += '_'
         names.append(name)
     return names

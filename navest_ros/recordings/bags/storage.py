@@ -4,26 +4,28 @@ Files are opened one by one and known by content, so metadata.yaml is not needed
 below raise errors of many kinds on a damaged file; each means the same here.
 """
 
-import io
 import os
 import shutil
 import sqlite3
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from navest_ros.errors import NavestError
-from navest_ros.recordings.bags import scanning
-from navest_ros.recordings.bags.scanning import MCAP_MAGIC, ROS1_MAGIC, ZSTD_MAGIC, Entry, Topic
+from navest_ros.recordings.bags import packing, scanning
+from navest_ros.recordings.bags.scanning import MCAP_MAGIC, ROS1_MAGIC, Entry, Topic
 from navest_ros.recordings.gnss.drivers import FIELDS as DRIVER_FIELDS
 from navest_ros.recordings.text import read_bytes
 
 _SQLITE_MAGIC = b'SQLite format 3\0'
 OLD_TF_TYPE = 'tf/msg/tfMessage'  # of ROS 1, and laid out as its successor
+_DEFINITIONS_QUERY = (
+    'SELECT topic_type, encoded_message_definition FROM message_definitions '
+    "WHERE encoding = 'ros2msg'"
+)
 _SUFFIXES = {'.bag', '.mcap', '.db3'}
 
 _Entries = Callable[[Collection[Topic]], Iterator[Entry]]
@@ -31,7 +33,7 @@ _Entries = Callable[[Collection[Topic]], Iterator[Entry]]
 
 def is_bag(path: Path, head: bytes) -> bool:
     named_so = path.suffix in _SUFFIXES
-    packed = head.startswith(ZSTD_MAGIC) and bool(_SUFFIXES & set(path.suffixes))
+    packed = bool(packing.packing_of(head) and _SUFFIXES & set(path.suffixes))
     return named_so or packed or head.startswith((MCAP_MAGIC, ROS1_MAGIC))
 
 
@@ -40,23 +42,33 @@ class BagFile:
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self.path = path
-        self.damaged = False
         self.counts: Counter[Topic] = Counter()
+        self.definitions: dict[str, str] = {}  # by type, where the file holds them
+        self.is_ros1 = self._damaged = False
         self._stack = stack
-        if read_bytes(path, 4) == ZSTD_MAGIC:
-            path = self._unpacked(path)
-        head = read_bytes(path, 16)
-        self.is_ros1 = head.startswith(ROS1_MAGIC)
+        self._scanner: scanning.Scanner | None = None
         self._entries: _Entries = lambda _: iter(())
+        if compression := packing.packing_of(read_bytes(path, 4)):
+            path = self._unpacked(path, compression)
+        head = read_bytes(path, 16)
         try:
             if head == _SQLITE_MAGIC:
                 self._entries = self._open_sqlite(path)
-            elif self.is_ros1 or head.startswith(MCAP_MAGIC):
-                self._entries = self._open_stream(path)
+            elif head.startswith((ROS1_MAGIC, MCAP_MAGIC)):
+                self._entries = self._open_stream(path, head)
             else:
-                self.damaged = True
+                self._damaged = True
         except sqlite3.Error:
-            self.damaged = True
+            self._damaged = True
+
+    @property
+    def damaged(self) -> bool:
+        return self._damaged or bool(self._scanner and self._scanner.damaged)
+
+    @property
+    def oversized(self) -> bool:
+        """Whether a chunk was left out for what it unpacks to."""
+        return bool(self._scanner and self._scanner.oversized)
 
     def entries(self, wanted: Collection[Topic]) -> Iterator[Entry]:
         """The messages of the `wanted` topics, as far as the file is whole."""
@@ -66,48 +78,38 @@ class BagFile:
     def _until_damage(self, items: Iterator[Any]) -> Iterator[Any]:
         try:
             yield from items
+        except packing.TooLarge:
+            raise NavestError(
+                f'{self.path} unpacks to over {packing.MOST_GROWTH} times its size, which a real '
+                'bag hardly does. If it is one, unpack it yourself.'
+            ) from None
         except Exception:
-            self.damaged = True
+            self._damaged = True
 
     def _scratch(self) -> Path:
         return Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix='navest-')))
 
-    def _unpacked(self, path: Path) -> Path:
-        def blocks() -> Iterator[bytes]:
-            with path.open('rb') as stream:
-                yield from iter(partial(scanning.open_zstd(stream).read, 2**16), b'')
-
-        copy = self._scratch() / path.stem
+    def _unpacked(self, path: Path, compression: str) -> Path:
+        most_bytes = max(packing.MOST_GROWTH * path.stat().st_size, packing.MOST_CHUNK_BYTES)
         try:
-            with copy.open('wb') as stream:
-                stream.writelines(self._until_damage(blocks()))
+            copy = self._scratch() / path.stem
+            with path.open('rb') as packed, copy.open('wb') as plain:
+                blocks = packing.blocks(packed, compression, most_bytes)
+                plain.writelines(self._until_damage(blocks))
         except OSError as error:
             raise NavestError(
                 f'cannot unpack {path}: {error.strerror}. Set TMPDIR to a folder with free space.'
             ) from None
         return copy
 
-    def _open_stream(self, path: Path) -> _Entries:
-        from rosbags import rosbag1, rosbag2
-
-        with suppress(Exception):
-            reader: Any = (rosbag1 if self.is_ros1 else rosbag2).Reader(path)
-            self._stack.enter_context(reader)
-            topics = {c.id: Topic(c.topic, c.msgtype) for c in reader.connections}
-            for connection in reader.connections:
-                self.counts[topics[connection.id]] += connection.msgcount
-            return partial(_indexed_entries, reader, topics)
-
-        def scanned(wanted: Collection[Topic] | None) -> Iterator[Entry]:
-            with path.open('rb') as stream:
-                for entry in (scanning.scan_ros1 if self.is_ros1 else scanning.scan_mcap)(stream):
-                    if wanted is None or entry[0] in wanted:
-                        yield entry
-
-        # rosbags also turns down a whole MCAP file for its name.
-        self.damaged |= self.is_ros1 or path.suffix == '.mcap'
-        self.counts = Counter(topic for topic, _, _ in self._until_damage(scanned(None)))
-        return scanned
+    def _open_stream(self, path: Path, head: bytes) -> _Entries:
+        kind = scanning.Ros1Scanner if head.startswith(ROS1_MAGIC) else scanning.McapScanner
+        scanner = self._scanner = kind(self._stack.enter_context(path.open('rb')))
+        self.is_ros1, self.definitions = scanner.is_ros1, scanner.definitions
+        self.counts = scanner.counts() or Counter(
+            topic for topic, _, _ in self._until_damage(scanner.entries())
+        )
+        return scanner.entries
 
     def _sqlite_address(self, path: Path) -> str:
         """Of the file, or of a copy where it has to be changed before it can be read."""
@@ -123,7 +125,7 @@ class BagFile:
             shutil.copyfile(log, copy.with_name(log.name))
         # SQLite would fill a torn page with zeros, and give rows that are partly zeros.
         os.truncate(copy, size - torn_bytes)
-        self.damaged |= torn_bytes > 0
+        self._damaged |= torn_bytes > 0
         return copy.as_uri()
 
     def _open_sqlite(self, path: Path) -> _Entries:
@@ -133,6 +135,8 @@ class BagFile:
         database.execute('PRAGMA writable_schema=ON')  # accept a file shorter than it claims
         rows = database.execute('SELECT id, name, type FROM topics')
         topics = {number: Topic(name, kind) for number, name, kind in rows}
+        with suppress(sqlite3.Error):  # Humble stores none
+            self.definitions = dict(database.execute(_DEFINITIONS_QUERY))
         numbers = self._until_damage(database.execute('SELECT topic_id FROM messages'))
         self.counts = Counter(topics[number] for (number,) in numbers if number in topics)
 
@@ -146,44 +150,45 @@ class BagFile:
         return entries
 
 
-def _indexed_entries(
-    reader: Any, topics: dict[int, Topic], wanted: Collection[Topic]
-) -> Iterator[Entry]:
-    connections = [c for c in reader.connections if topics[c.id] in wanted]
-    for connection, received_ns, data in reader.messages(connections):
-        yield topics[connection.id], received_ns, data
-
-
-def unpacked(data: bytes) -> bytes:
-    """A ROS 2 message that may have been compressed by itself; empty if it is damaged."""
-    if data[:4] != ZSTD_MAGIC:
-        return data
-    with suppress(Exception):
-        return scanning.open_zstd(io.BytesIO(data)).read()
-    return b''
-
-
 class Decoder:
-    """Standard messages from their bytes. A bag's own definitions are not needed for those."""
+    """Messages from their bytes. Standard ones do not need the bag's own `definitions`."""
 
-    def __init__(self, is_ros1: bool) -> None:
+    def __init__(self, is_ros1: bool, definitions: Mapping[str, str] | None = None) -> None:
         from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
         store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
         if (name := 'tf2_msgs/msg/TFMessage') not in store.types:
             store.register(get_types_from_msg('geometry_msgs/TransformStamped[] transforms', name))
         self.is_ros1, self._store = is_ros1, store
-        self._deserialise = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
+        self._definitions = definitions or {}
+        self._own_stores: dict[str, Any] = {}
 
     def message(self, topic: Topic, data: bytes) -> Any:
         """None where the bytes are no such message."""
         kind = 'tf2_msgs/msg/TFMessage' if topic.type == OLD_TF_TYPE else topic.type
+        store = self._own_stores.get(kind) or self._store
         try:
-            if topic.type in DRIVER_FIELDS and topic.type not in self._store.types:
+            if kind in DRIVER_FIELDS and kind not in store.types:
                 self._learn_drivers()
-            return self._deserialise(data if self.is_ros1 else unpacked(data), kind)
+            if self.is_ros1:
+                return store.deserialize_ros1(data, kind)
+            return store.deserialize_cdr(packing.unpacked(data), kind)
         except Exception:
             return None
+
+    def learn(self, kind: str) -> bool:
+        """Read this type as the bag defines it from now on. False if it cannot be read at all."""
+        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+        if kind not in self._own_stores:
+            self._own_stores[kind] = None
+            with suppress(Exception):
+                types = get_types_from_msg(self._definitions[kind], kind)
+                store = get_typestore(Stores.EMPTY)
+                store.register(types)
+                store.get_msgdef(kind)  # fails if a type within it is missing
+                self._own_stores[kind] = store
+        return bool(self._own_stores[kind]) or kind in self._store.types
 
     def _learn_drivers(self) -> None:
         from rosbags.typesys import get_types_from_msg
