@@ -9,12 +9,14 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.navigation.results import Outcome
+from navest_ros.navigation.state import CORE_SIZE
 from navest_ros.team.sightings import TAG, End, Sighting, lines, weighed, worst
 from navest_ros.team.trail import TrailedState
 
 _SHARES = 1 - np.geomspace(1e-3, 0.95, 24)  # of the robot's own estimate
-# The share is that which shrinks the volume of these most: x, y and yaw.
-_POSE = [0, 1, 8]
+# The share is that which shrinks the volume of these most: x, y and yaw. An INS needs its
+# velocity and tilt among them, or each update would inflate those until it ran away.
+_POSE, _INERTIAL = [0, 1, 8], list(range(CORE_SIZE))
 
 
 def intersect(
@@ -46,8 +48,9 @@ def _update(
 ) -> None:
     shares = _SHARES[:, None, None]
     gains = shared / shares @ np.linalg.inv(own / shares + peer / (1 - shares) + noise)
-    pose = state.covariance[np.ix_(_POSE, _POSE)] + 1e-12 * np.eye(len(_POSE))
-    volumes = np.linalg.det((pose - gains[:, _POSE] @ shared[_POSE].T) / shares)
+    judged = _INERTIAL if 'accel_bias' in state.blocks else _POSE
+    pose = state.covariance[np.ix_(judged, judged)] + 1e-12 * np.eye(len(judged))
+    volumes = np.linalg.det((pose - gains[:, judged] @ shared[judged].T) / shares)
     best = int(volumes.argmin())
     if 0 < volumes[best] < np.linalg.det(pose) and math.isfinite(volumes[best]):
         covariance = (state.covariance - gains[best] @ shared.T) / _SHARES[best]

@@ -13,16 +13,22 @@ from navest_ros.team.factors import Factors
 MODES = ['centralized', 'distributed']
 
 
-def final(scenario, fusion, seconds, count, edit=lambda robots: None):
-    """Each robot's last error of x and y, its sigmas, and its true place."""
+def solve(scenario, fusion, seconds, count, edit=lambda robots: None, method='pairwise'):
     chosen = f'fusion={fusion}', f'simulation.duration={seconds}', 'smooth=false'
-    simulation = simulate_team(scenario, load_settings(None, chosen), count)
+    simulation = simulate_team(
+        scenario, load_settings(None, (*chosen, f'team.method={method}')), count
+    )
     robots = {
         name: Robot({k: v for k, v in member.tables.items() if k != 'truth'}, simulation.settings)
         for name, member in simulation.members.items()
     }
     edit(robots)
-    solutions, rows = navigate_team(robots, simulation.settings).solutions, []
+    return simulation, navigate_team(robots, simulation.settings).solutions
+
+
+def final(*options):
+    """Each robot's last error of x and y, its sigmas, and its true place."""
+    (simulation, solutions), rows = solve(*options), []
     for name, member in simulation.members.items():
         end = {key: column[-1] for key, column in solutions[name].filtered.items()}
         true = np.ravel([member.trajectory.truth([end['t']])[axis] for axis in 'xy'])
@@ -35,6 +41,13 @@ def test_gnss_on_one_robot_starts_and_carries_a_wheeled_and_an_inertial_one(fusi
     errors, sds, _ = final('escort', fusion, 22, 3)
     assert sds.max() < 0.5
     assert np.abs(errors / sds).max() < 3.5
+
+
+def test_intersection_does_not_let_a_carried_ins_run_away():
+    simulation, solutions = solve('escort', 'distributed', 60, 5, method='intersection')
+    track = solutions['robot3'].filtered
+    true = simulation.members['robot3'].trajectory.truth(track['t'])
+    assert np.hypot(track['x'] - true['x'], track['y'] - true['y']).max() < 15
 
 
 @pytest.mark.parametrize('fusion', MODES)
