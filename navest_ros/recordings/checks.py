@@ -15,6 +15,7 @@ _WINDOW_S, _WINDOW_STEPS, _MOST_WINDOWS = 4.0, 100, 200
 _FASTEST_STEADY_TURN_RAD_S = 7.0
 _SHORTEST_STEP_S = 5e-5  # 20 kHz
 _LONGEST_IMU_STEP_S = 0.45
+_LONGEST_STEP_S = 86_400.0  # of any table
 _UNTIMED = ('start', 'truth')  # these need not lie within the recording
 
 
@@ -25,6 +26,7 @@ def check_recording(recording: Recording) -> None:
     if 'fix' in recording.tables:
         _check_fixes(recording)
     _check_overlap(recording)
+    _note_jumps(recording)
 
 
 def _refusal(recording: Recording, table_name: str, cause: str) -> NavestError:
@@ -127,6 +129,16 @@ def _check_fixes(recording: Recording) -> None:
             f'{recording.sources.get("fix", "fix")}: {invalid} of {len(table["t"])} fixes are not '
             'used: no fix, at (0, 0), or not latitude and longitude in degrees with alt in metres.'
         )
+
+
+def _note_jumps(recording: Recording) -> None:
+    for name, table in recording.tables.items():
+        steps_s = np.diff(table['t']) if 't' in table and name not in _UNTIMED else np.empty(0)
+        if steps_s.max(initial=0) > _LONGEST_STEP_S:
+            recording.notes.append(
+                f'{recording.sources.get(name, name)}: its time jumps by {steps_s.max():.3g} s '
+                f'after {table["t"][steps_s.argmax()]:.1f}. Check the stamps there, and the clock.'
+            )
 
 
 def _check_overlap(recording: Recording) -> None:

@@ -26,10 +26,12 @@ def read_text(path: Path) -> tuple[str, str]:
             for block in iter(partial(stream.read, _BLOCK_BYTES), b''):
                 if b'\n' in block or b'\r' in block or len(block) < _BLOCK_BYTES:
                     raw += block
-                elif len(block := block.rstrip(b'\0')) > 4 * LONGEST_LINE:
+                    continue
+                # A power cut leaves zeros, of which a few stand for all.
+                text = block.rstrip(b'\0') if block != bytes(_BLOCK_BYTES) else b''
+                if len(text) > 4 * LONGEST_LINE:
                     raise long_line(path, max(raw.count(b'\n'), raw.count(b'\r')) + 1)
-                else:  # the zeros that a power cut leaves: a few stand for all
-                    raw += block + bytes(4 + -len(block) % 4)
+                raw += text + bytes(4 + -len(text) % 4)
     except OSError as error:
         raise NavestError(f'cannot read {path}: {error.strerror}. Check the path.') from None
     return decoded(raw)

@@ -147,6 +147,16 @@ def test_text_columns_stay_text_and_rows_of_one_time_keep_their_order(read, beac
     assert_array_equal(table['distance'], [8, 5, 6, 7])
 
 
+def test_typed_anchors_are_kept_each_once_or_refused(read):
+    anchors = read('name,x,y,z\n,-,-,-\nKu\u0308che,1,2,\nKüche,1,2,\nb,4,5,6', 'anchors')
+    assert anchors['id'].tolist() == ['Küche', 'b']
+    with pytest.raises(NavestError, match="two rows with the id 'a' differ"):
+        read('id,x,y,z\na,1,2,3\na,1,2,4\n', 'anchors')
+    with pytest.raises(NavestError, match='line 3: 3 cells'):  # not dropped as a torn line
+        read('id,x,y,z\na,1,2,3\nb,1,2', 'anchors')
+    assert len(read('id,x,y,z,table_version\na,1,2,3,1\nb,1,2,3', 'anchors')['id']) == 2
+
+
 def test_any_damage_gives_a_sorted_table_or_a_clear_error(read):
     @settings(max_examples=300, derandomize=True, deadline=None, database=None)
     @given(

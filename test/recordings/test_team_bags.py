@@ -180,10 +180,10 @@ def test_tags_that_tf_puts_on_one_body_are_one_robot(tmp_path):
 
 
 def test_a_name_from_the_bag_is_no_path(tmp_path):
-    ids = ['../../up', '/etc', '..', 'A', 'a']
-    entries = [('/radio/ranges', cloud(source=ids, target=np.roll(ids, 1), range=np.ones(5)))]
+    ids = ['../../up', '/etc', '..', 'A', 'a', 'result_bag']
+    entries = [('/radio/ranges', cloud(source=ids, target=np.roll(ids, 1), range=np.ones(6)))]
     members = read(tmp_path, entries).members
-    assert len({name.lower() for name in members}) == 5
+    assert len({name.lower() for name in members} - {'result_bag'}) == 6
     assert not set(''.join(members)) & set('./')
     assert {m.tables['ranges']['target'][0] for m in members.values()} == set(members)
 
