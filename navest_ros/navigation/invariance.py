@@ -42,7 +42,7 @@ def follow_correction(
     in_body: bool,
     vectors: Array,
     lever: int,
-    levelling: bool = False,
+    levelling: bool,
 ) -> None:
     """Change `errors` in place: a covariance, or one error as a column.
 

@@ -47,7 +47,9 @@ class Navigator:
     To start afresh, or with another origin or mounting, make a new one.
     """
 
-    def __init__(self, settings: Settings | None = None, *, _keep_steps: bool = False) -> None:
+    _keeps_steps = False  # for a smoother; it then cannot go back for a late sample
+
+    def __init__(self, settings: Settings | None = None) -> None:
         self.settings = settings = settings or Settings()
         self._motion = MOTIONS['inertial' if settings.motion == 'auto' else settings.motion](
             settings
@@ -57,8 +59,8 @@ class Navigator:
         self._aid_of = {aid.sample_type: aid for aid in aids}
         self._health = Health(settings, self._motion, aids)
         frame = MapFrame(*settings.origin) if settings.origin else None
-        bank = Bank(self._motion, aids, frame, _keep_steps)
-        history_s = 0.0 if _keep_steps else settings.max_delay
+        bank = Bank(self._motion, aids, frame, self._keeps_steps)
+        history_s = 0.0 if self._keeps_steps else settings.max_delay
         self._timeline = Timeline(bank, history_s, self._health.add)
         self._intake = Intake(self._motion, self._timeline, self._health)
         self._gyro = GyroTurns(imu_errors(settings.imu)) if self.motion_table == 'odom' else None

@@ -20,6 +20,7 @@ from navest_ros.navigation.state import ATTITUDE, State, Step, plus
 _STEPS_IN_MEMORY = 200  # the rest wait in a temporary file; so few stay in the processor's cache
 # With rivals, whose past counts is open. After this many steps the leader's is taken.
 _UNDECIDED_STEPS = 1500
+_FORGOTTEN = 10.0  # times the product of the lever arm's three variances at their least
 _HEAD, _MEAN = 5, 9  # in a row: where the quaternion and the mean begin
 
 
@@ -29,6 +30,29 @@ class Smoothed(NamedTuple):
     quaternion: Array
     covariance: Array
     yaw_variance: float  # to add where the heading was found only later; else NaN
+
+
+class _RigidLever:
+    """To the backward pass, a held lever arm wanders, so it would forget what later turns showed.
+    Where it has, the estimate is conditioned on the best lever arm found after that time."""
+
+    def __init__(self) -> None:
+        self._volume = math.inf
+        self._best: Smoothed | None = None
+
+    def applied(self, found: Smoothed, lever: int) -> Smoothed:
+        item, arm = found.covariance.item, slice(lever, lever + 3)
+        volume = item(lever, lever) * item(lever + 1, lever + 1) * item(lever + 2, lever + 2)
+        if 0 < volume < self._volume:
+            self._volume, self._best = volume, found
+        if self._best is None or not volume > _FORGOTTEN * self._volume:
+            return found
+        own, best = found.covariance[arm, arm], self._best
+        gain = np.linalg.solve(own, found.covariance[arm]).T
+        shift_m = best.mean[arm] - found.mean[arm]
+        mean, quaternion = plus(found.mean, found.quaternion, gain @ shift_m)
+        covariance = found.covariance + gain @ (best.covariance[arm, arm] - own) @ gain.T
+        return found._replace(mean=mean, quaternion=quaternion, covariance=covariance)
 
 
 class Smoother:
@@ -107,7 +131,7 @@ class Smoother:
         earth = self._last.earth
         self._close()
         error, covariance, turn_rad = np.zeros(0), np.zeros((0, 0)), 0.0
-        up, yaw_variance = np.zeros(3), math.nan
+        up, yaw_variance, rigid = np.zeros(3), math.nan, _RigidLever()
         for row in self._rows_backwards():
             t, count, later, ends_epoch, first_turn_rad = row[:_HEAD].tolist()
             if not later or later != len(error):
@@ -116,8 +140,9 @@ class Smoother:
             if turned := bool(len(error)) and not math.isnan(first_turn_rad):
                 up = vertical(earth, row[_MEAN:])[0]
                 turn_rad += first_turn_rad + error[ATTITUDE] @ up
-                found = up @ covariance[ATTITUDE, ATTITUDE] @ up
-                yaw_variance = float(np.fmin(yaw_variance, found))
+                yaw_variance = float(
+                    np.fmin(yaw_variance, up @ covariance[ATTITUDE, ATTITUDE] @ up)
+                )
             own_lever = lever if lever + 4 <= count else -1  # it may not have been added yet
             error, covariance, mean, quaternion = _back(row, error, covariance)
             if turned:
@@ -125,7 +150,8 @@ class Smoother:
             if ends_epoch:
                 if turn_rad:
                     quaternion = _turned(mean, quaternion, turn_rad * up, own_lever, self._centre_m)
-                yield Smoothed(t, mean, quaternion, covariance, yaw_variance)
+                found = Smoothed(t, mean, quaternion, covariance, yaw_variance)
+                yield found if own_lever < 0 else rigid.applied(found, own_lever)
             covariance = _undo(row, error, covariance, vectors, own_lever)
 
 

@@ -36,7 +36,10 @@ def run_team(
         own = describe_inputs(members[name], 'team')
         # The navigator's settings would give the next run what this one learnt of a single robot.
         solution = replace(solution, learnt_settings={})
-        summaries[name] = write_solution(solution, members[name], folder / name, own)
+        member = members[name]
+        if team.fusion == 'shape':  # which is in a frame of its own
+            member = replace(member, tables=robots[name].tables)
+        summaries[name] = write_solution(solution, member, folder / name, own)
         write_summary(folder / name / SUMMARY, summaries[name])
     links = {
         f'{first} and {second}': {outcome.value: count for outcome, count in counts.items()}

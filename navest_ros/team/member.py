@@ -12,6 +12,7 @@ from navest_ros.geometry.rotations import quat_from_matrix
 from navest_ros.navigation import Navigator
 from navest_ros.navigation.aids.ranges.errors import RangeErrors
 from navest_ros.navigation.aids.ranges.site import Site
+from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.gate import Standing
 from navest_ros.navigation.results import Outcome
 from navest_ros.navigation.state import ATTITUDE, POSITION, State
@@ -38,7 +39,8 @@ class Member(Navigator):
     """
 
     def __init__(self, name: str, settings: Settings, life: int = 0, smooth: bool = False) -> None:
-        super().__init__(replace(settings, max_delay=0.0, smooth=smooth), _keep_steps=smooth)
+        self._keeps_steps = smooth
+        super().__init__(replace(settings, max_delay=0.0, smooth=smooth))
         self.name = name
         self.life = life  # rises whenever the estimate starts afresh, sharing nothing with others
         self.outcomes: dict[str, Counter[Outcome]] = defaultdict(Counter)  # of sightings, by peer
@@ -63,7 +65,7 @@ class Member(Navigator):
 
     def _add_motion(self, table: str, rows: Array) -> None:
         # One peer may be at fault itself, unless it is all that the robot ever had.
-        states, least = self._timeline.bank.states, 1 if self._started_by_peers else 2
+        states, least = self.bank.states, 1 if self._started_by_peers else 2
         if self._disputes.outvoted(self.t, least) and states and not places_itself(states[0]):
             del states[1:]
             give_up(self._motion, states[0])
@@ -79,9 +81,13 @@ class Member(Navigator):
     def t(self) -> float:
         return self._timeline.t
 
+    @property
+    def bank(self) -> Bank:
+        return self._timeline.bank
+
     def state(self) -> TrailedState | None:
         """None before the start, and while it has serious rival hypotheses: it takes no part."""
-        states = self._timeline.bank.states
+        states = self.bank.states
         if not has_leader(states):
             return None
         state = states[0]
@@ -117,14 +123,14 @@ class Member(Navigator):
         if Outcome.USED in outcomes:
             state.memory['vouched_t'] = state.t
             if not places_itself(state):  # nothing else would ever tell against its rivals
-                for rival in self._timeline.bank.states[1:]:
+                for rival in self.bank.states[1:]:
                     rival.log_weight -= _VOUCHED_LOG_WEIGHT
 
     def is_lost(self) -> bool:
         """Whether it can take no part, and none of its own sensors is going to change that."""
         if not math.isfinite(self.t) or self.state() is not None:
             return False
-        return not any(places_itself(state) for state in self._timeline.bank.states)
+        return not any(places_itself(state) for state in self.bank.states)
 
     def glimpse(
         self, peer: str, seen: Sighting, end: End, covariance: Array, *, observing: bool
@@ -139,7 +145,7 @@ class Member(Navigator):
         self._glimpses[peer] = glimpse
         self.outcomes[peer][Outcome.WAITING] += 1
         self._lost_t = min(self._lost_t, self.t)
-        if states := self._timeline.bank.states:
+        if states := self.bank.states:
             self._guided = True
             tag = seen.source if observing else seen.target
             for state in states:

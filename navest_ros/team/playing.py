@@ -3,19 +3,17 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.navigation import Solution
-from navest_ros.navigation.aids import AIDS, coupling
-from navest_ros.navigation.batch import _choose_motion, _matrix, _Run
+from navest_ros.navigation.batch import as_matrix, choose_inputs, describe_site
+from navest_ros.navigation.logbook import Logbook
 from navest_ros.navigation.motion import MOTIONS
 from navest_ros.navigation.motion.inertial import Inertial
 from navest_ros.navigation.timeline import next_grid_t
-from navest_ros.samples import SAMPLES_OF_ROW
-from navest_ros.tables import length, rows
+from navest_ros.tables import rows
 from navest_ros.team.bending import BentSmoother
 from navest_ros.team.member import Member
 from navest_ros.team.roster import Robot
@@ -27,19 +25,12 @@ class Player:
 
     def __init__(self, name: str, robot: Robot, ticks: Array) -> None:
         tables, settings = robot
-        self._inputs = inputs = {
-            key: tables[key] for key in ('imu', *SAMPLES_OF_ROW) if length(tables.get(key, {}))
-        }
-        settings = replace(settings, motion=_choose_motion(inputs, settings))
-        coupling.check(settings.coupling, inputs)
+        inputs, settings = choose_inputs(tables, settings)
+        self._inputs = inputs
         self.member = member = Member(name, settings, smooth=settings.smooth)
-        self._run = _Run(member)
-        self._smoother = BentSmoother(member._motion.centre_m)
-        self._run._smoother = self._smoother if settings.smooth else None
-        member._timeline.on_epoch = None  # the result is noted only after the team has spoken
-        for table in dict.fromkeys(table for kind in AIDS for table in kind.described_by):
-            for row in rows(tables.get(table, {})):
-                member.add_row(table, row)
+        self._smoother = BentSmoother(member.bank.motion.centre_m)
+        self._logbook = Logbook(member, self._smoother if settings.smooth else None)
+        describe_site(member, tables)
 
         pace = member.motion_table
         aiding = [(key, row) for key in inputs.keys() - {'imu', pace} for row in rows(inputs[key])]
@@ -48,9 +39,9 @@ class Player:
         self._lead_s = max(-settings.gnss.time_offset, 0.0) if pace else 0.0
         self._motion: dict[str, Array] = {}  # the rows still to come; a gyro's go first
         if pace == 'odom' and 'imu' in inputs:
-            self._motion['imu'] = _matrix(inputs['imu'], Inertial.columns)
+            self._motion['imu'] = as_matrix(inputs['imu'], Inertial.columns)
         if pace:
-            self._motion[pace] = _matrix(inputs[pace], MOTIONS[settings.motion].columns)
+            self._motion[pace] = as_matrix(inputs[pace], MOTIONS[settings.motion].columns)
         self._stamps = {key: matrix[:, 0].copy() for key, matrix in self._motion.items()}
         self._done = dict.fromkeys(self._motion, 0)
         own = [row['t'] for _, row in aiding]
@@ -78,17 +69,17 @@ class Player:
             self.member.add_motion(table, self._motion[table][first : self._done[table]])
 
     def note(self) -> bool:
-        """Keep the estimate for the result, if it is of a new epoch."""
-        bank = self.member._timeline.bank
+        """Keep the estimate for the result, if it is of a new epoch. The team has spoken by now."""
+        bank = self.member.bank
         if is_new := bool(bank.states and self.member.t > self._noted_t):
             self._noted_t = self.member.t
-            self._run._add_epoch(bank)
+            self._logbook.add_epoch(bank)
         return is_new
 
     def finish(self, marks: Sequence[Mark]) -> Solution:
         """`marks` are the joint smoother's. NavestError if the robot never started."""
         self._smoother.marks = marks
-        return self._run.finish(self._inputs)
+        return self._logbook.finish(self._inputs)
 
 
 def _epochs(stamps: Array) -> list[float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.estimation.kernels import whitener
-from navest_ros.navigation.invariance import follow_correction
+from navest_ros.navigation.invariance import follow_correction, is_levelling
 from navest_ros.navigation.state import State, plus
 
 _RANK_TOLERANCE = 1e-13
@@ -82,10 +82,11 @@ class TrailedState(State):
 
     def update(self, residual: Array, jacobian: Array, noise: Array, in_body: bool) -> Array:
         shared, before = self.covariance @ jacobian.T, self.quaternion
+        levelling = is_levelling(self.covariance)
         white = whitener(jacobian @ shared + noise)
         correction = super().update(residual, jacobian, noise, in_body)
         trail = self.trail.measured(white @ jacobian, shared @ white.T, white @ residual)
-        self.trail = trail.moved(self._following(correction, before, in_body))
+        self.trail = trail.moved(self._following(correction, before, in_body, levelling))
         return correction
 
     def correct(self, correction: Array, covariance: Array) -> Array:
@@ -98,15 +99,19 @@ class TrailedState(State):
                 size = len(self.mean)
                 State.transit(self, np.eye(size), np.zeros((size, size)), self.mean)
             self._correction = self._correction + correction
-        following = self._following(correction, self.quaternion, True)
+        following = self._following(correction, self.quaternion, True, False)
         self.mean, self.quaternion = plus(self.mean, self.quaternion, correction)
         moved = following @ covariance @ following.T
         self.covariance = 0.5 * (moved + moved.T)
         return following
 
-    def _following(self, correction: Array, quaternion: Array, in_body: bool) -> Array:
+    def _following(
+        self, correction: Array, quaternion: Array, in_body: bool, levelling: bool
+    ) -> Array:
         """`follow_correction` as a matrix: what it makes of a cross term that is the identity."""
         size = len(correction)
         both = np.eye(2 * size, k=size)
-        follow_correction(both, correction, quaternion, in_body, self.vectors, self.lever_index())
+        follow_correction(
+            both, correction, quaternion, in_body, self.vectors, self.lever_index(), levelling
+        )
         return both[:size, size:]

@@ -71,6 +71,15 @@ def test_what_was_learnt_loads_as_settings_and_is_there_from_the_start(town, tmp
     assert 'waiting' not in {k for k, n in again.status.counts['odom'].items() if n > 60}
 
 
+def test_the_smoother_carries_the_lever_arm_back_to_before_the_first_turn():
+    legs = rest(8) + speed_to(2, 2) + cruise(6) + turn(150, 5) + speed_to(1, 2) + turn(-200, 6)
+    rtk = Gnss(white_sd_m=0.01, correlated_sd_m=0.01, lever_arm_m=(0.5, -0.4, 0.0))
+    simulation = simulated(legs, [Imu(), rtk])
+    solution, filtered = run(simulation, {'smooth': True})
+    assert filtered.between(1, 14).level_m.min() > 0.4
+    assert errors(solution.smoothed, simulation).between(1, 14).level_m.max() < 0.1
+
+
 def test_manoeuvres_show_the_scale_errors():
     legs = (
         rest(4)

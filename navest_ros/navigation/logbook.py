@@ -1,0 +1,165 @@
+"""What a navigator did at each epoch of a recording, and the solution made from that."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import groupby, zip_longest
+from operator import attrgetter
+
+import numpy as np
+
+from navest_ros.arrays import Array
+from navest_ros.errors import NavestError
+from navest_ros.navigation.bank import UNKNOWN_YAW_VARIANCE, Bank
+from navest_ros.navigation.navigator import Navigator
+from navest_ros.navigation.output import base_covariance
+from navest_ros.navigation.results import Learnt, Record, Solution
+from navest_ros.navigation.smoother import Smoother
+from navest_ros.navigation.trajectory import Knots, result_table
+from navest_ros.settings.schema import changed
+from navest_ros.tables import Table, length
+
+_RECORDS_AT_ONCE = 5000
+_LEARNT_SHARE = 1 / 300  # of the time so far, between two notes of what has been learnt
+
+
+class Logbook:
+    """Listens to a navigator's samples and records. Its owner calls `add_epoch`."""
+
+    def __init__(self, navigator: Navigator, smoother: Smoother | None) -> None:
+        self._navigator, self._motion = navigator, navigator._motion
+        self._smoother = smoother
+        self._knots = Knots()
+        self._samples: list[Array] = []
+        self._records: dict[str, list[Record]] = defaultdict(list)
+        self._record_tables: dict[str, list[Table]] = defaultdict(list)  # of older ones: smaller
+        self._learnt: list[tuple[float, dict[str, Learnt]]] = []
+        self._learnt_due_t = -math.inf
+        self._heading_known_t: float | None = None
+        self._clock: int | None = None
+        navigator._timeline.on_motion = self._samples.append
+        navigator._health.on_records = self._add_records
+        navigator._health.whole_run = True
+
+    def _add_records(self, records: list[Record]) -> None:
+        for aid, run in groupby(records, attrgetter('aid')):
+            own = self._records[aid]
+            if len(own) >= _RECORDS_AT_ONCE:
+                self._record_tables[aid].append(_record_table(own))
+                own.clear()
+            own += run
+
+    def add_epoch(self, bank: Bank) -> None:
+        state = bank.states[0]
+        clock = -1
+        if 'time_offset' in state.blocks:
+            self._clock = clock = state.blocks['time_offset'].start
+        self._knots.add(
+            state.t, state.mean, state.quaternion, state.earth, bank.covariance(clock),
+            self._navigator._time_offset(state),
+        )  # fmt: skip
+        if bank.heading_known and self._heading_known_t is None:
+            self._heading_known_t = state.t
+        if state.t >= self._learnt_due_t:
+            self._learnt.append((state.t, self._navigator._learnt(state)))
+            self._learnt_due_t = state.t + max(1.0, _LEARNT_SHARE * (state.t - self._learnt[0][0]))
+        if self._smoother is not None:
+            self._smoother.collect(bank)
+        else:
+            for each in bank.states:
+                each.steps = None
+
+    def finish(self, inputs: Mapping[str, Table]) -> Solution:
+        navigator, motion = self._navigator, self._motion
+        status = navigator.status()
+        if not self._knots:
+            raise NavestError(f'the navigator never started. {_why_not(navigator, inputs)}')
+        samples = np.concatenate(self._samples) if self._samples else np.empty((0, 1))
+        self._samples.clear()
+        states, frame = navigator._timeline.bank.states, navigator.frame
+        learnt_settings = navigator._learnt_settings(states[0]) if states else {}
+        shape = {
+            'attitude': motion.has_attitude or self._heading_known_t is not None,
+            'timed': motion.table is not None and self._clock is not None,
+        }
+        filtered = result_table(motion, self._knots, samples, frame, smooth=False, **shape)
+        smoothed = None
+        if self._smoother is not None:
+            knots = self._smoothed_knots(self._smoother)
+            smoothed = result_table(motion, knots, samples, frame, smooth=True, **shape)
+        return Solution(
+            motion.name, frame.origin if frame else None, filtered, smoothed,
+            _learnt_table(self._learnt),
+            {aid: _joined([*self._record_tables[aid], _record_table(records)])
+             for aid, records in self._records.items()},
+            status, self._heading_known_t, {**changed(navigator.settings), **learnt_settings},
+        )  # fmt: skip
+
+    def _smoothed_knots(self, smoother: Smoother) -> Knots:
+        filtered, knots, motion = self._knots, Knots(), self._motion
+        stamps, index = filtered.t.tolist(), len(filtered) - 1
+        given_s, offset_s = self._navigator.settings.gnss.time_offset, filtered.time_offset_s[-1]
+        for t, mean, quaternion, covariance, yaw_variance in smoother.backwards():
+            while stamps[index] > t:
+                index -= 1
+            clock = self._clock if self._clock is not None and self._clock < len(mean) else -1
+            if clock >= 0 and motion.table:
+                offset_s = given_s + mean.item(clock)
+            covariance = base_covariance(mean, quaternion, covariance, motion.centre_m, clock)
+            if yaw_variance > 0:
+                covariance[-1, -1] += yaw_variance
+            if self._heading_known_t is None:
+                least = min(filtered.variances[index, -1], UNKNOWN_YAW_VARIANCE)
+                covariance[-1, -1] = max(covariance[-1, -1], least)
+            knots.add(t, mean, quaternion, filtered.earths[index], covariance, offset_s)
+        knots.reverse()
+        return knots
+
+
+def _why_not(navigator: Navigator, inputs: Mapping[str, Table]) -> str:
+    findings = [f.text for f in navigator.status().findings if f.level != 'info']
+    if findings:
+        return findings[0]
+    spans = ', '.join(
+        f'{name} from {t["t"][0]:.1f} to {t["t"][-1]:.1f}' for name, t in inputs.items()
+    )
+    return (
+        f'It needs a position while its motion sensor runs, and has {spans or "nothing"}. '
+        'Check that the streams overlap, on one clock (see gnss.time_offset).'
+        + ' A start takes at least four satellites.'
+        * ('satellites' in inputs)
+    )
+
+
+def _learnt_table(history: list[tuple[float, dict[str, Learnt]]]) -> Table:
+    table: Table = {'t': np.array([t for t, _ in history])}
+    for name, last in history[-1][1].items():
+        absent = Learnt((math.nan,) * len(last.value), (math.nan,) * len(last.value), '')
+        entries = [learnt.get(name, absent) for _, learnt in history]
+        values, sds = np.array([e.value for e in entries]), np.array([e.sd for e in entries])
+        for i in range(len(last.value)):
+            table[f'{name}_{i}'], table[f'sd_{name}_{i}'] = values[:, i], sds[:, i]
+    return table
+
+
+def _record_table(records: list[Record]) -> Table:
+    t, _, outcomes, residuals, sds, nis, sources = zip(*records, strict=True)
+    table: Table = {
+        't': np.array(t),
+        'outcome': np.array([outcome.value for outcome in outcomes]),
+        'source': np.array(sources),
+        'nis': np.array(nis),
+    }
+    columns = (zip_longest(*rows, fillvalue=math.nan) for rows in (residuals, sds))
+    for i, (residual, sd) in enumerate(zip(*columns, strict=True)):
+        table[f'residual_{i}'], table[f'sd_{i}'] = np.array(residual), np.array(sd)
+    return table
+
+
+def _joined(tables: list[Table]) -> Table:
+    """In order of time, with NaN where a part lacks a column."""
+    order = np.argsort(np.concatenate([table['t'] for table in tables]), kind='stable')
+    return {
+        name: np.concatenate([t.get(name, np.full(length(t), np.nan)) for t in tables])[order]
+        for name in max(tables, key=len)
+    }
