@@ -38,7 +38,7 @@ def run_team(
         solution = replace(solution, learnt_settings={})
         member = members[name]
         if team.fusion == 'shape':  # which is in a frame of its own
-            member = replace(member, tables=robots[name].tables)
+            member = replace(member, tables=dict(robots[name].tables))
         summaries[name] = write_solution(solution, member, folder / name, own)
         write_summary(folder / name / SUMMARY, summaries[name])
     links = {
