@@ -65,6 +65,7 @@ setup(
             'hypothesis',
             'import-linter==2.18',
             'matplotlib',
+            'mcap',
             'mypy==2.5.0',
             'pandas',
             'pymap3d',

@@ -134,5 +134,4 @@ def test_no_file_is_loaded_as_code():
         if re.search('pickle|dill|marshal|shelve|joblib|eval|exec|yaml', text)
     )
     found = {path.relative_to(ROOT).as_posix() for path in suspects if unsafe_names(sources[path])}
-    # It reads back only what it wrote itself, to a temporary file that has no name.
-    assert found <= {'navest_ros/team/smoother.py'}
+    assert not found

@@ -148,10 +148,13 @@ class Smoother:
             if turned:
                 turn_rad -= float(error[ATTITUDE] @ up)
             if ends_epoch:
-                if turn_rad:
-                    quaternion = _turned(mean, quaternion, turn_rad * up, own_lever, self._centre_m)
                 found = Smoothed(t, mean, quaternion, covariance, yaw_variance)
-                yield found if own_lever < 0 else rigid.applied(found, own_lever)
+                if own_lever >= 0:
+                    found = rigid.applied(found, own_lever)
+                if turn_rad:
+                    quaternion = _turned(*found[1:3], turn_rad * up, own_lever, self._centre_m)
+                    found = found._replace(quaternion=quaternion)
+                yield found
             covariance = _undo(row, error, covariance, vectors, own_lever)
 
 

@@ -57,7 +57,7 @@ def cloud_fields(
 
 def _packed(name: str, column: Array) -> Array:
     if column.dtype.kind != 'U':
-        return column.astype('<f8')
+        return np.where(np.isinf(column), np.nan, column).astype('<f8')
     texts = [text.encode() for text in column.tolist()]
     if len(longest := max(texts, key=len, default=b'')) > NAME_BYTES:
         raise NavestError(

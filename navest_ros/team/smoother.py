@@ -4,11 +4,10 @@ It goes back over what the centre did, and needs neither an inverse nor a stored
 """
 
 import math
-import pickle
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +51,7 @@ class _Marked(NamedTuple):
 
 
 _Event = _Measured | _Moved | _Marked
+_KINDS = _Measured, _Moved, _Marked
 
 
 class JointSmoother:
@@ -99,7 +99,7 @@ class JointSmoother:
         try:
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
             self._offsets.append(self._file.tell())
-            pickle.dump(self._events, self._file, pickle.HIGHEST_PROTOCOL)
+            np.save(self._file, _as_numbers(self._events, list(self._marked_t)))
             self._file.flush()
         except OSError as error:
             raise NavestError(
@@ -115,7 +115,7 @@ class JointSmoother:
             with self._file as file:
                 for offset in reversed(self._offsets):
                     file.seek(offset)
-                    yield from reversed(pickle.load(file))
+                    yield from reversed(_as_events(np.load(file), list(self._marked_t)))
 
     def finish(self) -> dict[str, list[Mark]]:
         """The smoothed marks of each robot, in order of time."""
@@ -135,6 +135,46 @@ class JointSmoother:
                 left = mark.covariance - shared @ information[:size, :size] @ shared.T
                 marks[name].append(mark._replace(mean=mean, quaternion=quaternion, covariance=left))
         return {name: own[::-1] for name, own in marks.items()}
+
+
+def _as_numbers(events: list[_Event], names: list[str]) -> Array:
+    """Of each event: its kind, then each of its arrays after its two lengths."""
+    pieces: list[Any] = []
+    for event in events:
+        pieces.append((_KINDS.index(type(event)),))
+        arrays: Any = event
+        if isinstance(event, _Marked):
+            head = np.array([names.index(event.name), event.mark.t, event.mark.has_heading])
+            arrays = head, *event.mark[1:-1], event.shared
+        for array in arrays:
+            pieces += (*array.shape, -1)[:2], array.ravel()
+    return np.concatenate(pieces, dtype=float)
+
+
+def _as_events(numbers: Array, names: list[str]) -> list[_Event]:
+    events: list[_Event] = []
+    at = 0
+
+    def take(count: int) -> Iterator[Array]:
+        nonlocal at
+        for _ in range(count):
+            height, width = map(int, numbers[at : at + 2].tolist())
+            start, at = at + 2, at + 2 + height * abs(width)
+            yield numbers[start:at] if width < 0 else numbers[start:at].reshape(height, width)
+
+    while at < len(numbers):
+        kind, at = _KINDS[int(numbers[at])], at + 1
+        if kind is _Measured:
+            rows, *rest = take(4)
+            events.append(_Measured(rows.astype(int), *rest))
+        elif kind is _Moved:
+            before, after, transition = take(3)
+            events.append(_Moved(before.astype(int), after.astype(int), transition))
+        else:
+            (name, t, known), states, mean, quaternion, covariance, shared = take(6)
+            mark = Mark(float(t), states.astype(int), mean, quaternion, covariance, bool(known))
+            events.append(_Marked(names[int(name)], mark, shared))
+    return events
 
 
 def _unmove(pull: Array, information: Array, event: _Moved) -> None:

@@ -62,3 +62,12 @@ def test_a_lever_arm_that_wanders():
     solution, _ = run(near, tables={**near.tables, 'fix': fixes})
     assert 'wanders' in texts(solution, 'lever_arm')
     assert np.isfinite(solution.filtered['x']).all()
+
+
+def test_fixes_that_scatter_by_kilometres_are_named():
+    simulation = simulated(rest(10), [Imu(), Gnss(velocity_sd_m_s=None)])
+    assert 'scatter' not in texts(run(simulation)[0], 'fix')
+    fixes = dict(simulation.tables['fix'])
+    fixes['lat'] = fixes['lat'] + np.random.default_rng(0).normal(0, 0.5, len(fixes['t']))
+    solution, _ = run(simulation, tables={**simulation.tables, 'fix': fixes})
+    assert ' km from one to the next' in texts(solution, 'fix')

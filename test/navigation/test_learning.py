@@ -77,7 +77,7 @@ def test_the_smoother_carries_the_lever_arm_back_to_before_the_first_turn():
     simulation = simulated(legs, [Imu(), rtk])
     solution, filtered = run(simulation, {'smooth': True})
     assert filtered.between(1, 14).level_m.min() > 0.4
-    assert errors(solution.smoothed, simulation).between(1, 14).level_m.max() < 0.1
+    assert rms(errors(solution.smoothed, simulation).between(1, 14).level_m) < 0.06
 
 
 def test_manoeuvres_show_the_scale_errors():

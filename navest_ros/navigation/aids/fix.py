@@ -16,11 +16,12 @@ from navest_ros.navigation.aids.base import stated_or
 from navest_ros.navigation.aids.noise_factor import learn_factor
 from navest_ros.navigation.gate import Observation, Standing, standing_of
 from navest_ros.navigation.motion.base import Place
-from navest_ros.navigation.results import Outcome, Record
+from navest_ros.navigation.results import Finding, Outcome, Record
 from navest_ros.navigation.state import State
 from navest_ros.samples import Fix, Triple
 
 _SMALLEST_SD_M = 0.005
+_SCATTER_M = 100.0
 _WHITE_BOUNDS = (0.2, 10.0)
 _LEAST_SLOW_SHARE, _SLOW_LEARNING_S = 0.3, 30.0
 # Level errors get less room, or they would excuse the drift of dead reckoning.
@@ -66,7 +67,12 @@ class FixAid(AntennaAid):
     def fuse_due(self, state: State, samples: Sequence[Fix]) -> None:
         for fix in samples:
             seen = self.observe(state, fix)
+            last = standing_of(state, self.name).latest
             record = self.judge(state, seen)
+            if last is not None and (
+                record.outcome is not Outcome.USED or 'scatter' in state.memory
+            ):
+                _note_scatter(state, math.dist(last[:2], seen.residual[:2]))
             position.watch(state, standing_of(state, self.name))
             if record.outcome in (Outcome.USED, Outcome.WEAKENED) and self.settings.learn_noise:
                 _learn(state, seen, record, math.isfinite(fix.alt_m))
@@ -119,6 +125,26 @@ class FixAid(AntennaAid):
             return {}
         white = tuple(state.memory['fix_white'][1:].tolist())
         return {**super().learnt_settings(state), 'gnss.white_share': white}
+
+    def findings(self, state: State) -> list[Finding]:
+        findings = super().findings(state)
+        share, size_m = state.memory.get('scatter', (0.0, 0.0))
+        if share > 0.5:
+            text = (
+                f'The fixes scatter by {size_m / 1e3:.2g} km from one to the next. Check that they '
+                "are in degrees. In Gazebo, a navsat's horizontal noise is in degrees too: a metre "
+                'is 9e-6.'
+            )
+            findings.append(Finding('error', self.name, text))
+        return findings
+
+
+def _note_scatter(state: State, step_m: float) -> None:
+    """The recent share of wild steps between residuals, and their size."""
+    share, size_m = state.memory.pop('scatter', (0.0, step_m))
+    share += 0.1 * ((step_m > _SCATTER_M) - share)
+    if share > 0.05:
+        state.memory['scatter'] = share, size_m + 0.1 * (step_m - size_m)
 
 
 def _learn(state: State, seen: Observation, record: Record, has_height: bool) -> None:
