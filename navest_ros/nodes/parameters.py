@@ -6,19 +6,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import yaml
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from navest_ros.settings import Settings, override
 from navest_ros.settings.schema import Spec, specs, value_of
-from navest_ros.settings.storage import (
-    FORMAT_VERSION,
-    ROS_KEYS,
-    VERSION_KEY,
-    check_version,
-    read_yaml,
-)
+from navest_ros.settings.storage import FORMAT_VERSION, ROS_KEYS, VERSION_KEY, check_version
 
 
 def with_parameters(settings: Settings, parameters: Iterable[Parameter]) -> Settings:
@@ -46,16 +41,29 @@ def unread_files(arguments: Sequence[str], given: Collection[str]) -> list[str]:
     ROS passes over a file that names another node in silence.
     """
     paths = [path for flag, path in pairwise(arguments) if flag == '--params-file']
-    names = {path: set(_names(read_yaml(Path(path)))) for path in paths}
+    names = {path: _names_in(Path(path)) for path in paths}
     return [path for path in paths if names[path] and names[path].isdisjoint(given)]
 
 
-def _names(tree: Any, prefix: str = '') -> Iterable[str]:
-    for key, value in tree.items() if isinstance(tree, dict) else ():
-        if isinstance(value, dict):
-            yield from _names(value, '' if key == 'ros__parameters' else f'{prefix}{key}.')
-        elif key != 'use_sim_time':
-            yield f'{prefix}{key}'
+def _names_in(path: Path) -> set[str]:
+    """ROS has read the file already, so one that cannot be read here is no reason to stop.
+
+    No value is built, which makes tags harmless: launch_ros puts !!python/tuple on its lists.
+    """
+    try:
+        documents = yaml.compose_all(path.read_bytes(), yaml.SafeLoader)
+        return {name for document in documents for name in _names(document)}
+    except (OSError, yaml.YAMLError, RecursionError):
+        return set()
+
+
+def _names(tree: yaml.Node, prefix: str = '') -> Iterable[str]:
+    for key, value in tree.value if isinstance(tree, yaml.MappingNode) else ():
+        if isinstance(value, yaml.MappingNode):
+            within = '' if key.value == 'ros__parameters' else f'{prefix}{key.value}.'
+            yield from _names(value, within)
+        elif key.value != 'use_sim_time':
+            yield f'{prefix}{key.value}'
 
 
 def _plain(value: Any) -> Any:
