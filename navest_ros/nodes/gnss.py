@@ -148,7 +148,8 @@ class GnssNode(BaseNode):
         if self._link:
             values |= {'openings': str(self._link.openings)}
             values |= {'bytes': str(self._link.received_bytes)}
-        findings = [f for f in (self._source_finding(), self._stream_finding()) if f]
+        found = self._source_finding(), self._stream_finding(), self._ionosphere_finding()
+        findings = [finding for finding in found if finding]
         state = f'{len(self._in_use)} satellites in use.' if receiver.counts else 'No data yet.'
         return state, findings, values
 
@@ -196,3 +197,12 @@ class GnssNode(BaseNode):
                 )
                 return Finding('warning' if len(self._in_use) < 4 else 'info', 'data', text)
         return None
+
+    def _ionosphere_finding(self) -> Finding | None:
+        if self._receiver.broadcast.klobuchar or not self._in_use:
+            return None
+        text = (
+            'No ionosphere (Klobuchar) terms have come yet, so an average ionosphere is assumed '
+            'and corrected where two bands are tracked. GPS sends them every 12.5 minutes.'
+        )
+        return Finding('info', 'ionosphere', text)

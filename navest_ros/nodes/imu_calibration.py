@@ -19,6 +19,7 @@ from navest_ros.inertial.calibration.session import Session
 from navest_ros.navigation.results import Finding
 from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.messages import set_vector
+from navest_ros.nodes.relaying import vet_orientation
 from navest_ros.nodes.thermometer import Thermometer
 from navest_ros.recordings.messages import driver_fault, row_from_message
 from navest_ros.report.calibration import findings, write_calibration_report
@@ -75,6 +76,7 @@ class CalibrationNode(BaseNode):
     def _on_imu(self, message: Imu) -> None:
         self._imu_frame = message.header.frame_id
         if self._correct('imu', 'imu/data_raw', message):
+            vet_orientation(message)
             self._imu.publish(message)
 
     def _on_mag(self, message: MagneticField) -> None:

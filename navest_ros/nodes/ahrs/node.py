@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, MagneticField, NavSatFix
 
 from navest_ros.arrays import Array
-from navest_ros.errors import NavestError
 from navest_ros.geometry.rotations import rpy_from_matrix
 from navest_ros.inertial.ahrs import Ahrs, AhrsStatus
 from navest_ros.inertial.ahrs.priors import mag_to_imu
@@ -21,7 +19,7 @@ from navest_ros.nodes.ahrs.outputs import Outputs
 from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.stamps import StampWatch
 from navest_ros.nodes.thermometer import Thermometer
-from navest_ros.recordings import Recording, check_recording
+from navest_ros.nodes.units import UnitWatch
 from navest_ros.recordings.messages import driver_fault, row_from_message, stamp_s
 from navest_ros.recordings.transforms import TransformTree, plain_frame, with_mountings
 from navest_ros.settings import Settings, override
@@ -30,7 +28,6 @@ from navest_ros.tables import TABLES, Row
 _QUEUE_LENGTH = 2000
 _HOLE_S = 30.0
 _MAG_LAG_S, _LAG_WITNESSES = 0.5, 5
-_UNIT_CHECK_S = 5.0  # of samples; it takes some milliseconds, so it runs only while in doubt
 _UPRIGHT_COSINE = math.cos(math.radians(45))
 
 
@@ -73,10 +70,14 @@ class AhrsNode(BaseNode):
         for finding in *events, *self._stamps.findings(self._imu.topic):
             self.note(finding.level, finding.subject, finding.text)
         if not status.started or any(e.subject in ('bad samples', 'relevellings') for e in events):
-            self._units_in_doubt = True
-        self._check_units(status)
-        findings = [*self._lasting.values(), *self._mag_findings(status), *self._outputs.findings()]
-        findings += self._thermometer.findings(self._calibration)
+            self._units.in_doubt = True
+        findings = [
+            *self._units.findings(self._imu.topic, at_once=not status.started),
+            *self._upright_findings,
+            *self._mag_findings(status),
+            *self._outputs.findings(),
+            *self._thermometer.findings(self._calibration),
+        ]
         state = 'Tilt and heading are known.' if status.has_north else 'Tilt is known, heading not.'
         return state if status.started else 'Not started.', findings, _figures(status)
 
@@ -106,7 +107,7 @@ class AhrsNode(BaseNode):
             self.note('info', 'restart', text)
         for row, source in admitted:
             sample = [row[name] for name in TABLES['imu'].required]
-            self._recent.append(sample)
+            self._units.add(sample)
             if attitudes := self._ahrs.update(np.array(sample)):
                 self._outputs.send(attitudes, source, self._frame('imu'))
                 if self._upright_in_doubt and attitudes.at_rest[0]:
@@ -162,34 +163,14 @@ class AhrsNode(BaseNode):
         self._status = None
         self._mag_lags_s: deque[float] = deque(maxlen=_LAG_WITNESSES)
         self._lag_t = -math.inf
-        self._recent: deque[list[float]] = deque(maxlen=10_000)
-        self._lasting: dict[str, Finding] = {}
-        self._units_in_doubt = True
+        self._units = UnitWatch(self.settings)
+        self._upright_findings: list[Finding] = []
         self._upright_in_doubt = self._in_use.imu.rotation_deg is not None
-
-    def _check_units(self, status: AhrsStatus) -> None:
-        recent = self._recent
-        if not (self._units_in_doubt and recent):
-            return
-        full = len(recent) == recent.maxlen or recent[-1][0] - recent[0][0] >= _UNIT_CHECK_S
-        if status.started and not full:
-            return
-        samples = np.array(recent)
-        table = dict(zip(TABLES['imu'].required, samples[samples[:, 0].argsort()].T, strict=True))
-        recent.clear()
-        sources = {'imu': self._imu.topic}
-        try:
-            check_recording(Recording(Path(), self.settings, {'imu': table}, sources=sources))
-        except NavestError as error:
-            self._lasting['units'] = Finding('error', 'units', str(error))
-        else:
-            self._lasting.pop('units', None)
-            self._units_in_doubt = not full
 
     def _check_upright(self, quaternion: Array) -> None:
         self._upright_in_doubt = False
         cosine = (Rotation.from_quat(quaternion) * _mounting(self._in_use).inv()).as_matrix()[2, 2]
-        self._lasting.pop('mounting', None)
+        self._upright_findings = []
         if cosine < _UPRIGHT_COSINE:
             text = (
                 f'By gravity and the mounting of {self._frame("imu")}, '
@@ -197,7 +178,7 @@ class AhrsNode(BaseNode):
                 f'{math.degrees(math.acos(max(cosine, -1))):.0f}° at its first rest. If it stood '
                 'upright, correct the static transform or imu.rotation_deg.'
             )
-            self._lasting['mounting'] = Finding('warning', 'mounting', text)
+            self._upright_findings = [Finding('warning', 'mounting', text)]
 
     def _mag_findings(self, status: AhrsStatus) -> list[Finding]:
         if not self.settings.ahrs.use_mag:

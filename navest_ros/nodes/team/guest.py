@@ -11,6 +11,7 @@ from navest_ros.navigation.state import ATTITUDE, POSITION
 from navest_ros.nodes.base import BaseNode
 from navest_ros.nodes.ins.site import LiveSite
 from navest_ros.nodes.messages import CHANNELS, set_quaternion, set_vector
+from navest_ros.nodes.relaying import vet_twist
 from navest_ros.nodes.team.markers import TeamMarkers
 from navest_ros.nodes.team.post import Post
 from navest_ros.recordings.messages import rows_from_message, stamp_s
@@ -59,6 +60,7 @@ class GuestNode(BaseNode):
                 "team's, set ros.map_frame. If it drifts, use team.role=robot with "
                 'motion=odometry, and remap odom to this topic.'
             )
+        vet_twist(message.twist)
         pose, twist = message.pose.pose, message.twist.twist
         position_m, velocity_m_s, turn_rad_s = (
             np.array([v.x, v.y, v.z]) for v in (pose.position, twist.linear, twist.angular)
