@@ -18,19 +18,16 @@ from navest_ros.geometry.rotations import (
     rotate,
     rotvec_from_quat,
 )
-from navest_ros.geometry.tuples import rows_from_quat
 from navest_ros.geometry.wgs84 import EARTH_RATE_RAD_S, STANDARD_GRAVITY_M_S2
 from navest_ros.inertial import strapdown
-from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, VIBRATION, activity, blind_time
+from navest_ros.inertial.activity import MEAN, SWAY, VIBRATION, activity
 from navest_ros.inertial.grades import imu_errors
-from navest_ros.inertial.strapdown import GYRO_BIAS, GYRO_SCALE, SIZE, TRACK_QUATERNION, TRACK_TURN
-from navest_ros.jit import kernel
+from navest_ros.inertial.strapdown import GYRO_BIAS, SIZE
 from navest_ros.navigation.invariance import follow_standstill
-from navest_ros.navigation.motion import imu_noise
+from navest_ros.navigation.motion import imu_kernels, imu_noise
 from navest_ros.navigation.motion.base import (
     Motion,
     Point,
-    carry_to_point,
     has_left,
     learnt_block,
     turn_sd,
@@ -72,7 +69,7 @@ class Inertial(Motion):
         self.quiet_sway = np.maximum(_QUIET_SWAY, 6 * noise)
 
     def usable(self, samples: Array) -> Array:
-        return _sane(samples)
+        return imu_kernels.sane_rows(samples)
 
     def ready(self, samples: Array) -> bool:
         if samples[-1, 0] - samples[0, 0] < _LEVELLING_S:
@@ -111,7 +108,7 @@ class Inertial(Motion):
         start, quaternion = (
             self._uncorrected(state) if open_loop else (state.mean, state.quaternion)
         )
-        ahead = _propagate(
+        ahead = imu_kernels.propagate(
             start, quaternion, self.mounting, state.earth, state.samples, first, density,
             transition, noise, mean,
         )  # fmt: skip
@@ -148,7 +145,7 @@ class Inertial(Motion):
     def _watch(self, state: State, t: float, first: int) -> Array:
         """Note what the samples say of rest and of which scale errors show; return their noise."""
         memory = state.memory
-        memory['activity'], memory['usual'], density, stirred, change = _survey(
+        memory['activity'], memory['usual'], density, stirred, change = imu_kernels.survey(
             state.samples, first, t - state.t, memory['usual'], self.quiet_sway, self._floor,
             memory['noise'].values, self.errors.scale_sd,
         )  # fmt: skip
@@ -171,7 +168,7 @@ class Inertial(Motion):
 
     def point(self, state: State, t: float, lever_m: Array) -> Point:
         return Point._make(
-            _point(
+            imu_kernels.point_at(
                 state.mean, state.quaternion, self.mounting, state.earth, state.samples, t,
                 max(state.t - t, 0.0), lever_m, self.centre_m,
             )
@@ -259,69 +256,6 @@ class Inertial(Motion):
 
     def findings(self, state: State | None, samples: Array) -> list[Finding]:
         return imu_findings(self.settings, self.errors, self.rotation_base_imu, state, samples)
-
-
-@kernel
-def _sane(samples: Array) -> Array:
-    sane = np.empty(len(samples), np.bool_)
-    for k in range(len(samples)):
-        sane[k] = samples[k, 1] != 0.0 or samples[k, 2] != 0.0 or samples[k, 3] != 0.0
-        for i in range(1, 7):
-            sane[k] = sane[k] and abs(samples[k, i]) < (2000.0 if i < 4 else 100.0)
-    return sane
-
-
-@kernel
-def _survey(
-    samples: Array, first: int, dt: float, usual: Array, quiet_sway: Array, floor: Array,
-    factors: Array, scale_sd: float,
-) -> tuple[Array, Array, Array, bool, Array]:  # fmt: skip
-    """The activity now and as usual, the noise's power, whether the IMU is stirred, and how far
-    each axis is from its usual level."""
-    seen, blind_s = activity(samples), blind_time(samples, first, usual[VIBRATION])
-    usual, change, stirred = usual.copy(), np.empty(6), blind_s > 0.0
-    share = min(dt / 10.0, 1.0) if blind_s == 0.0 else 0.0
-    for i in range(6):
-        for row in range(len(usual)):
-            usual[row, i] += share * (seen[row, i] - usual[row, i])
-        change[i] = abs(seen[NEWEST, i] - usual[MEAN, i])
-        stirred = stirred or seen[SWAY, i] > quiet_sway[i]
-    return seen, usual, imu_noise.density(floor, seen, factors, blind_s, scale_sd), stirred, change
-
-
-@kernel
-def _propagate(
-    start: Array, quaternion: Array, mounting: Array, earth: Array, samples: Array, first: int,
-    density: Array, transition: Array, noise: Array, mean: Array,
-) -> Array:  # fmt: skip
-    """Write the inertial part into the last three arguments, and return the new attitude."""
-    track = strapdown.integrate(start, quaternion, mounting, earth, samples, first)
-    own, spread = strapdown.error_dynamics(start, mounting, earth, samples[first:], track, density)
-    for i in range(SIZE):
-        for j in range(SIZE):
-            transition[i, j] = own[i, j]
-            noise[i, j] += spread[i, j]
-    for i in range(6):
-        mean[i] = track[-1, i]
-    return track[-1, TRACK_QUATERNION:TRACK_TURN].copy()
-
-
-@kernel
-def _point(
-    mean: Array, quaternion: Array, mounting: Array, earth: Array, samples: Array, t: float,
-    back_s: float, lever_m: Array, centre_m: Array,
-) -> tuple[Array, Array, Array, Array, Array, Array]:  # fmt: skip
-    row, acceleration, impulse = strapdown.look_back(mean, quaternion, mounting, earth, samples, t)
-    turn, axes = row[TRACK_TURN:], rows_from_quat(mounting)
-    by_state, offset_m = np.zeros((3, len(mean))), np.empty(3)
-    for j in range(3):
-        offset_m[j] = lever_m[j] - centre_m[j]
-        sensed = turn[0] * axes[0][j] + turn[1] * axes[1][j] + turn[2] * axes[2][j]
-        for i in range(3):
-            by_state[i, GYRO_BIAS + j] = -axes[i][j]
-            by_state[i, GYRO_SCALE + j] = -axes[i][j] * sensed
-    position, velocity, rotation, by = carry_to_point(row, impulse, back_s, offset_m, by_state)
-    return position, velocity, acceleration, rotation, turn, by
 
 
 def _corrected_lately(state: State) -> Array:
