@@ -70,3 +70,18 @@ def test_a_start_in_the_middle_moves_the_estimate():
     row = np.searchsorted(found['t'], 30.0)
     assert (found['x'][row], found['y'][row]) == pytest.approx((500, 0), abs=0.3)
     assert 2 * np.arctan2(found['qz'][row], found['qw'][row]) == pytest.approx(1, abs=0.03)
+
+
+def test_slip_that_is_far_worse_than_the_default_is_learnt():
+    legs = speed_to(1, 2) + 8 * (cruise(20) + turn(120, 10))
+    sensors = [
+        Odometer(speed_sd_m_s=0.4),
+        Gnss(white_sd_m=0.3, correlated_sd_m=0.0, velocity_sd_m_s=None, rate_hz=1),
+    ]
+    simulation = simulated(legs, sensors)
+    odom = {key: simulation.tables['odom'][key] for key in 'tvw'}
+    tables, values = {**simulation.tables, 'odom': odom}, {'gnss.correlation_time': 0}
+    late = run(simulation, values, tables)[1].between(150)
+    fixed = run(simulation, {**values, 'learn_noise': False}, tables)[1].between(150)
+    assert rms(late.level_m) < 0.85 * rms(fixed.level_m)
+    assert 0.6 < rms(late.error[:, :2] / late.sd[:, :2]) < 1.5

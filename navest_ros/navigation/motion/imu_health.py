@@ -8,7 +8,7 @@ from navest_ros.arrays import Array
 from navest_ros.geometry.wgs84 import EARTH_RATE_RAD_S, STANDARD_GRAVITY_M_S2
 from navest_ros.inertial.activity import MEAN, SWAY, activity
 from navest_ros.inertial.grades import ImuErrors
-from navest_ros.navigation.motion.imu_noise import FACTOR_BOUNDS
+from navest_ros.navigation.motion.imu_noise import LEARNING
 from navest_ros.navigation.results import Finding
 from navest_ros.navigation.state import State
 from navest_ros.settings import Settings
@@ -24,7 +24,7 @@ def imu_findings(
     if state is None:
         return _units(seen)
     findings = _biases(settings, errors, state)
-    if state.memory['noise'].values.max() > 0.8 * FACTOR_BOUNDS[1]:
+    if state.memory['noise'].values.max() > 0.8 * LEARNING.bounds[1]:
         text = (
             'The IMU disagrees with the other sensors far more than its own noise explains. Check '
             'that its rates are in rad/s, its axes are right-handed, its stamps are steady and '

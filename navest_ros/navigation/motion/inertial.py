@@ -33,6 +33,7 @@ from navest_ros.navigation.motion.base import (
     turn_sd,
 )
 from navest_ros.navigation.motion.imu_health import imu_findings
+from navest_ros.navigation.motion.noise_matching import Factors
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State, plus
 from navest_ros.settings import Settings
@@ -98,7 +99,7 @@ class Inertial(Motion):
             usual=seen,
             quiet_since=state.t,
         )
-        state.tuned('noise', imu_noise.Factors(np.array(imu.noise_factors), state.t))
+        state.tuned('noise', Factors(np.array(imu.noise_factors), state.t))
 
     def predict(self, state: State, t: float, first: int) -> None:
         density = self._watch(state, t, first)
@@ -237,7 +238,9 @@ class Inertial(Motion):
             return
         memory['lately'] = state.t, _corrected_lately(state) + correction[ATTITUDE]
         if self.settings.learn_noise:
-            memory['noise'] = imu_noise.learn(memory['noise'], state.t, correction, explained)
+            memory['noise'] = memory['noise'].after(
+                state.t, correction, explained, imu_noise.LEARNING
+            )
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         return {

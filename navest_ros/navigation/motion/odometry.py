@@ -19,6 +19,7 @@ from navest_ros.geometry.rotations import (
 from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_SIZE, TRACK_TURN
 from navest_ros.jit import kernel
 from navest_ros.navigation.motion.base import Motion, Point, carry_to_point, learnt_block
+from navest_ros.navigation.motion.noise_matching import Factors, Rule
 from navest_ros.navigation.results import Learnt
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 
@@ -29,6 +30,9 @@ _SCALE, _TURN_SCALE, _TURN_BIAS, _SIZE = 9, 10, 11, 12
 _SLOPE_SD_RAD, _SLOPE_LENGTH_M = 0.05, 100.0
 # Slip where no sigma is stated, in m/√m and rad/√rad; rad/√m for wheels of unequal size.
 _SLIP_ALONG, _SLIP_ACROSS, _SLIP_TURN, _SLIP_CURVE = 0.02, 0.01, 0.03, 0.003
+# Factors on the slip of the position and of the turn. Wheels slip in bursts, between which a
+# smaller first factor would be learnt.
+_LEARNING = Rule(states=((0, 1), (8,)), window_s=10.0, bounds=((1.0, 0.4), 10.0))
 
 
 class Odometry(Motion):
@@ -54,6 +58,7 @@ class Odometry(Motion):
         state.add('velocity', velocity_m_s, 0.1 + abs(speed_m_s))
         state.add('attitude', np.zeros(3), self._slope_sd)
         state.add('odom_scale', odom.scale, odom.scale_sd, held=True)
+        state.tuned('slip', Factors(np.ones(2), state.t))
         state.add('turn_scale', 0.0, odom.scale_sd, held=True)
         if state.samples[-1, _FROM_GYRO] > 0:
             state.add('turn_bias', 0.0, 0.02, walk=2e-5)
@@ -65,7 +70,7 @@ class Odometry(Motion):
         transition, noise, mean = state.drift(t - state.t)
         track = _integrate(state.mean, state.quaternion, state.earth, samples, first)
         transition[:_SIZE, :_SIZE], own_noise = _error_dynamics(
-            state.mean, samples[first:], track, self._slope_sd
+            state.mean, samples[first:], track, self._slope_sd, state.memory['slip'].values
         )
         noise[:_SIZE, :_SIZE] += own_noise
         mean[:6] = track[-1, :6]
@@ -117,6 +122,17 @@ class Odometry(Motion):
     def shake(self, state: State, speed_m_s: float) -> None:
         state.widen('attitude', (0.0, 0.0, min(0.05 * speed_m_s, 0.3)))
         state.widen('odom_scale', 0.5 * self.settings.odom.scale_sd)
+
+    def learn(self, state: State, correction: Array, explained: Array) -> None:
+        """Only the slip that was guessed, where the odometer states no sigma."""
+        memory, stated = state.memory, state.samples[-1, _SD_SPEED] > 0
+        if (
+            self.settings.learn_noise
+            and memory.get('settled')
+            and self.moving(state)
+            and not stated
+        ):
+            memory['slip'] = memory['slip'].after(state.t, correction, explained, _LEARNING)
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         return {
@@ -204,7 +220,7 @@ def _look_back(mean: Array, quaternion: Array, samples: Array, t: float) -> Arra
 
 @kernel
 def _error_dynamics(
-    mean: Array, samples: Array, track: Array, slope_sd_rad: float
+    mean: Array, samples: Array, track: Array, slope_sd_rad: float, factors: Array
 ) -> tuple[Array, Array]:
     """Transition and noise of the errors along `track`. Velocity follows from the rest."""
     total, noise = np.eye(_SIZE), np.zeros((_SIZE, _SIZE))
@@ -221,10 +237,10 @@ def _error_dynamics(
 
         # Sigmas of what enters in this interval: along, across and up; about forward, left and up.
         sd = np.zeros(6)
-        sd[0] = _SLIP_ALONG * math.sqrt(length_m)
-        sd[1] = _SLIP_ACROSS * math.sqrt(length_m + angle_rad)
+        sd[0] = factors[0] * _SLIP_ALONG * math.sqrt(length_m)
+        sd[1] = factors[0] * _SLIP_ACROSS * math.sqrt(length_m + angle_rad)
         sd[3] = sd[4] = slope_sd_rad * math.sqrt(1.0 - level * level)
-        sd[5] = math.sqrt(_SLIP_TURN**2 * angle_rad + _SLIP_CURVE**2 * length_m)
+        sd[5] = factors[1] * math.sqrt(_SLIP_TURN**2 * angle_rad + _SLIP_CURVE**2 * length_m)
         if samples[k, _SD_SPEED] > 0.0 and length_m + angle_rad > 0.0:
             sd[0] = samples[k, _SD_SPEED] * dt
         if samples[k, _SD_TURN] > 0.0 and length_m + angle_rad > 0.0:
