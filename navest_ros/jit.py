@@ -1,6 +1,7 @@
 """Compile array-only functions with numba where it is installed, and run them as is where not."""
 
 import sys
+import threading
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +16,7 @@ except ImportError:
     _njit = None  # type: ignore[assignment]
 
 _fingerprints: dict[str, int] = {}  # of the modules that have kernels
+uncached: list[str] = []  # the kernels that every run must compile anew
 
 
 def kernel(function: _Function) -> _Function:
@@ -26,7 +28,25 @@ def kernel(function: _Function) -> _Function:
     try:
         return cast(_Function, _njit(cache=True, error_model='numpy')(function))
     except RuntimeError:  # no writable place for the cache
+        uncached.append(function.__name__)
         return cast(_Function, _njit(error_model='numpy')(function))
+
+
+def stop_compiling(thread: threading.Thread) -> None:
+    """End that thread at the compiler's next pass. What it has finished stays in the cache."""
+    if _njit is None:
+        return
+    from numba.core import event
+
+    class Stop(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if threading.current_thread() is thread:
+                raise SystemExit
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register('numba:run_pass', Stop())
 
 
 def _fingerprint(module: ModuleType) -> int:

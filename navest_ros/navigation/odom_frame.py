@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.geometry import tuples
 from navest_ros.geometry.rotations import (
-    cross,
-    matrix_from_quat,
     quat_from_rotvec,
     quat_inverse,
     quat_multiply,
+    rotate,
     rotvec_from_quat,
 )
 from navest_ros.jit import kernel
@@ -33,29 +33,34 @@ class Pose(NamedTuple):
 
     def then(self, child: 'Pose') -> 'Pose':
         """The pose in this parent of a frame whose pose in this child is given."""
-        position_m = self.position_m + matrix_from_quat(self.quaternion) @ child.position_m
+        position_m = self.position_m + rotate(self.quaternion, child.position_m)
         return Pose(position_m, quat_multiply(self.quaternion, child.quaternion))
 
     def inverse(self) -> 'Pose':
         back = quat_inverse(self.quaternion)
-        return Pose(-(matrix_from_quat(back) @ self.position_m), back)
+        return Pose(-rotate(back, self.position_m), back)
 
 
 @kernel
 def _advance(
-    position_m: Array, quaternion: Array, rates: Array, up_body: Array, dt_s: float
-) -> tuple[Array, Array]:
-    """One midpoint step. `rates`: mean velocity, then mean turn rate, in the body frame."""
-    half_turn = quat_from_rotvec(rates[3:] * (0.5 * dt_s))
-    midway = quat_multiply(quaternion, half_turn)
-    rotation = matrix_from_quat(midway)
-    moved_m = position_m.copy()
-    for row in range(3):
-        for column in range(3):
-            moved_m[row] += rotation[row, column] * rates[column] * dt_s
-    turned = quat_multiply(midway, half_turn)
-    tilt_rad = cross(up_body, matrix_from_quat(turned)[2])
-    return moved_m, quat_multiply(turned, quat_from_rotvec(tilt_rad * (dt_s / _LEVELLING_S)))
+    position_m: Array, quaternion: Array, rates: Array, velocity_m_s: Array, turn_rad_s: Array,
+    up_body: Array, dt_s: float,
+) -> tuple[Array, Array]:  # fmt: skip
+    """One midpoint step. `rates` holds the last velocity and turn rate, and gets the new ones."""
+    step_m, half_rad = np.empty(3), np.empty(3)
+    for i in range(3):
+        step_m[i] = 0.5 * (rates[i] + velocity_m_s[i]) * dt_s
+        half_rad[i] = 0.25 * (rates[3 + i] + turn_rad_s[i]) * dt_s
+        rates[i], rates[3 + i] = velocity_m_s[i], turn_rad_s[i]
+    half_turn = tuples.quat_from_rotvec(tuples.triple(half_rad, 0))
+    midway = tuples.quat_multiply(tuples.quad(quaternion, 0), half_turn)
+    x, y, z = tuples.rotate(midway, tuples.triple(step_m, 0))
+    moved_m = np.array((position_m[0] + x, position_m[1] + y, position_m[2] + z))
+    turned = tuples.quat_multiply(midway, half_turn)
+    x, y, z = tuples.cross(tuples.triple(up_body, 0), tuples.rows_from_quat(turned)[2])
+    share = dt_s / _LEVELLING_S
+    levelling = tuples.quat_from_rotvec((share * x, share * y, share * z))
+    return moved_m, np.array(tuples.quat_multiply(turned, levelling))
 
 
 class OdomFrame:
@@ -76,7 +81,7 @@ class OdomFrame:
 
     def advance(self, t: float, velocity_m_s: Array, turn_rad_s: Array, up: Array) -> float:
         """Move on to `t`. The vectors are in the body frame. Returns the time integrated."""
-        rates, dt_s = np.concatenate((velocity_m_s, turn_rad_s)), 0.0
+        dt_s = 0.0
         if self._t is None:
             roll = math.atan2(up[1], up[2])
             pitch = math.atan2(-up[0], math.hypot(up[1], up[2]))
@@ -85,8 +90,8 @@ class OdomFrame:
             self.pose = Pose(self.pose.position_m, level)
         elif 0 < t - self._t <= _LONGEST_STEP_S:
             dt_s = t - self._t
-            self.pose = Pose(*_advance(*self.pose, 0.5 * (self._rates + rates), up, dt_s))
-        self._t, self._rates = t, rates
+        self.pose = Pose(*_advance(*self.pose, self._rates, velocity_m_s, turn_rad_s, up, dt_s))
+        self._t = t
         return dt_s
 
 

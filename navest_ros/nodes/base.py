@@ -1,11 +1,14 @@
 """What all nodes share: settings, inputs that explain themselves, diagnostics, staying up."""
 
+import math
 import sys
 import time
 import traceback
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
+from builtin_interfaces.msg import Time
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -14,26 +17,32 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.timer import Timer
 
+from navest_ros import jit
 from navest_ros.errors import NavestError
 from navest_ros.navigation.results import Finding
 from navest_ros.nodes import parameters
 from navest_ros.nodes.diagnostics import Diagnostics
 from navest_ros.nodes.inputs import Input
+from navest_ros.nodes.loading import Held, Loading
 from navest_ros.settings import Settings
 from navest_ros.settings.schema import changed
 
 _DISCOVERY_PERIOD_S = 0.2
+_TIMER_SLACK_S = 0.05
 _NOTE_LASTS_S = 10.0
+_CATCHING_UP_S = 0.02  # at a time, so that new messages are taken in between
+LOADING_TOPIC = '_loading'  # under a node's name; it has a publisher while that node loads
 
 
 class BaseNode(Node):
     """A subclass takes `settings` as its one argument, and reads `self.settings`.
 
-    It should load its kernels before it subscribes, so that no sample waits for the compiler.
+    One with kernels ends its constructor with `load_kernels`, so that none is compiled later.
     """
 
     # The settings that may change while the node runs; `settings_changed` then hears of it.
     ADJUSTABLE: ClassVar[tuple[str, ...]] = ()
+    loads_on_a_thread: ClassVar[bool] = False
 
     def __init__(self, name: str, settings: Settings) -> None:
         """ROS parameters take precedence over `settings`."""
@@ -41,17 +50,22 @@ class BaseNode(Node):
         given = self.get_parameters_by_prefix('')
         self.settings = parameters.with_parameters(settings, given.values())
         parameters.declare(self, self.settings, self.ADJUSTABLE)
-        self.add_on_set_parameters_callback(self._set_parameters)
+        self.add_on_set_parameters_callback(self._parameters_offered)
         in_effect = ', '.join(f'{key}={value}' for key, value in changed(self.settings).items())
         self.get_logger().info(f'Settings other than the defaults: {in_effect or "none"}.')
 
+        self.loading: Loading | None = None
+        self._replaying: Held | None = None
+        self._ready = False
         self._inputs: list[Input] = []
         self._notes: dict[str, tuple[Finding, float]] = {}
         self._unread_files = parameters.unread_files(sys.argv, given)
         self._diagnostics = Diagnostics(self)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self.every(_DISCOVERY_PERIOD_S, self._discover)
-        self.every(1 / self.settings.ros.diagnostics_rate, self._diagnose)
+        self._start_timer(_DISCOVERY_PERIOD_S, self._discover, self._steady_clock)
+        self._start_timer(
+            1 / self.settings.ros.diagnostics_rate, self._diagnose, self._steady_clock
+        )
 
     def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
         """For each diagnostics: the state in a sentence, the node's own findings, and figures."""
@@ -59,6 +73,33 @@ class BaseNode(Node):
 
     def settings_changed(self) -> None:
         """One of `ADJUSTABLE` has a new value in `self.settings`."""
+
+    def load_kernels(self, rehearse: Callable[[], None]) -> None:
+        """Run `rehearse`, which calls every kernel and changes no part of the node.
+
+        With `loads_on_a_thread`, this returns at once. Meanwhile timers rest, and messages are kept
+        and come afterwards, in their order.
+        """
+        logger = self.get_logger()
+        logger.info('Loading the filter. The first start compiles it, and takes longer.')
+        if jit.uncached:
+            logger.warning(
+                'There is no writable place for compiled code, so every start compiles it. Set '
+                'NUMBA_CACHE_DIR to a writable folder.'
+            )
+        if not self.loads_on_a_thread:
+            rehearse()
+            return
+        self._loading_sign = self.create_publisher(Time, f'~/{LOADING_TOPIC}', 1)
+        # On a clock of its own: the EventsExecutor warns of one that has eight timers.
+        clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._catching_up = self._start_timer(_CATCHING_UP_S, self._catch_up, clock)
+        self.loading = Loading(self._caught('loading', rehearse))
+
+    def destroy_node(self) -> None:
+        if self.loading:
+            self.loading.abandon()
+        super().destroy_node()
 
     def subscribe(
         self,
@@ -69,11 +110,14 @@ class BaseNode(Node):
         required: bool = False,
         steady: bool = True,
         depth: int = 200,
+        raw: bool = False,
     ) -> Input:
         """The diagnostics tell of a `required` input that is absent, a `steady` one that stops."""
         types = [types] if isinstance(types, type) else types
-        callback = self.guarded(topic, callback)
-        source = Input(self, topic, types, callback, required=required, steady=steady, depth=depth)
+        callback = self.guarded(topic, callback, expendable=steady)
+        source = Input(
+            self, topic, types, callback, required=required, steady=steady, depth=depth, raw=raw
+        )
         self._inputs.append(source)
         return source
 
@@ -84,8 +128,7 @@ class BaseNode(Node):
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Timer:
         """On the steady clock, so that it also runs where /clock does not."""
-        guarded = self.guarded(callback.__name__.strip('_'), callback)
-        return self.create_timer(period_s, guarded, clock=self._steady_clock)
+        return self._start_timer(period_s, callback, self._steady_clock, once_loaded=True)
 
     def note(self, level: str, subject: str, text: str) -> None:
         """Tell of a passing event. It replaces the last note on `subject`, and lasts 10 s."""
@@ -95,8 +138,58 @@ class BaseNode(Node):
         """By the node's clock."""
         return self.get_clock().now().nanoseconds / 1e9
 
-    def guarded(self, subject: str, callback: Callable[..., None]) -> Callable[..., None]:
-        """`callback`, such that a failure becomes a finding and the node stays up."""
+    def received_s(self) -> float:
+        """When the message in hand came, by the node's clock."""
+        return self._replaying.received_s if self._replaying else self.now_s()
+
+    def guarded(
+        self, subject: str, callback: Callable[..., None], *, expendable: bool = False
+    ) -> Callable[..., None]:
+        """`callback`, such that a failure becomes a finding and the node stays up.
+
+        Calls are put off while the node loads. Of too many, the oldest `expendable` are dropped.
+        """
+        caught = self._caught(subject, callback)
+
+        def call(*arguments: Any) -> None:
+            if self.loading:
+                self.loading.hold(Held(partial(caught, *arguments), self.now_s(), expendable))
+            else:
+                caught(*arguments)
+
+        return call
+
+    def _start_timer(
+        self, period_s: float, work: Callable[[], None], clock: Clock, *, once_loaded: bool = False
+    ) -> Timer:
+        caught = self._caught(work.__name__.strip('_'), work)
+
+        def call() -> None:  # no parameter, or newer executors would pass it a TimerInfo
+            if not (once_loaded and self.loading):
+                caught()
+
+        return self.create_timer(period_s, call, clock=clock)
+
+    def _catch_up(self) -> None:
+        loading, end_s = self.loading, time.monotonic() + _CATCHING_UP_S
+        if loading is None or loading.busy:
+            return
+        while held := loading.take():
+            self._replaying = held
+            held.call()
+            if time.monotonic() > end_s:
+                return
+        self.loading = self._replaying = None
+        self._catching_up.cancel()
+        self.destroy_publisher(self._loading_sign)
+        if loading.dropped:
+            text = (
+                f'{loading.dropped} messages were dropped: too many came while the filter was '
+                'loading. The next start will be quicker.'
+            )
+            self.note('warning', 'loading', text)
+
+    def _caught(self, subject: str, callback: Callable[..., None]) -> Callable[..., None]:
         traced: set[type] = set()
 
         def call(*arguments: Any) -> None:
@@ -115,7 +208,7 @@ class BaseNode(Node):
 
         return call
 
-    def _set_parameters(self, given: list[Parameter]) -> SetParametersResult:
+    def _parameters_offered(self, given: list[Parameter]) -> SetParametersResult:
         try:
             settings = parameters.with_parameters(self.settings, given)
         except NavestError as error:
@@ -128,8 +221,16 @@ class BaseNode(Node):
     def _discover(self) -> None:
         for source in self._inputs:
             source.discover()
+            source.caught_up(math.inf if self.loading else _DISCOVERY_PERIOD_S + _TIMER_SLACK_S)
 
     def _diagnose(self) -> None:
+        if self.loading:
+            if self.loading.slow:
+                self._diagnostics.publish('Loading the filter.', [self.loading.finding()], {})
+            return
+        if not self._ready:
+            self._ready = True
+            self.get_logger().info('Ready.')
         state, own, values = self.diagnose()
         now_s = time.monotonic()
         self._notes = {subject: note for subject, note in self._notes.items() if note[1] > now_s}
@@ -140,7 +241,8 @@ class BaseNode(Node):
             *own,
         ]
         received = {f'received {s.topic}': str(s.count) for s in self._inputs if s.count}
-        self._diagnostics.publish(state, findings, values | received)
+        dropped = {f'dropped {s.topic}': str(s.dropped) for s in self._inputs if s.dropped}
+        self._diagnostics.publish(state, findings, values | received | dropped)
 
     def _set_up_findings(self) -> list[Finding]:
         findings = [

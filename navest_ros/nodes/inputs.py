@@ -1,5 +1,6 @@
 """A subscription that can say why it is silent."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,6 +12,8 @@ from navest_ros.navigation.results import Finding
 
 _SILENCE_S = 3.0
 _SILENT_PERIODS = 5
+_LEAST_BACKLOG = 200
+_OVERLOAD_LASTS_S = 3.0
 
 
 def type_name(message_type: type) -> str:
@@ -34,6 +37,7 @@ class Input:
         required: bool,
         steady: bool,
         depth: int,
+        raw: bool,
     ) -> None:
         self.topic = node.resolve_topic_name(topic)
         self.required = required
@@ -42,7 +46,11 @@ class Input:
         self._types = {type_name(message_type): message_type for message_type in types}
         self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._first_s = self._last_s = time.monotonic()
-        self._subscribed = ''
+        self._subscribed, self._raw = '', raw
+        self._most_behind = max(depth, _LEAST_BACKLOG)
+        self._overloaded_until_s = self._resting_until_s = -math.inf
+        self.dropped = 0
+        self.caught_up(math.inf)
         if len(types) == 1:
             self._subscribe(type_name(types[0]))
 
@@ -52,8 +60,24 @@ class Input:
             if usable := [name for name in self._types if name in offered]:
                 self._subscribe(usable[0])
 
+    def caught_up(self, within_s: float) -> None:
+        """For a timer, which promises its next call within that time.
+
+        The EventsExecutor queues timers behind messages without limit, so what comes while the
+        timer is late measures the backlog. Once that is more than DDS keeps, messages are lost
+        anyway, and the input thins them whenever the timer is late, until it keeps up again.
+        """
+        self._late_s, self._behind = time.monotonic() + within_s, 0
+
     def finding(self) -> Finding | None:
         """What is wrong with this input, if anything."""
+        if time.monotonic() < self._overloaded_until_s:
+            text = (
+                f'Overloaded: {self.topic} comes faster than this node can work, and '
+                f'{self.dropped} or more of its messages were dropped. Lower its rate or that of '
+                'the replay, or free the computer.'
+            )
+            return Finding('warning', self._name, text)
         silent_s = time.monotonic() - self._last_s
         if self.count:
             period_s = (self._last_s - self._first_s) / max(self.count - 1, 1)
@@ -83,11 +107,24 @@ class Input:
 
     def _subscribe(self, name: str) -> None:
         self._subscribed = name
-        self._node.create_subscription(self._types[name], self._name, self._receive, self._qos)
+        self._node.create_subscription(
+            self._types[name], self._name, self._receive, self._qos, raw=self._raw
+        )
 
     def _receive(self, message: Any) -> None:
-        self._last_s = time.monotonic()
+        now_s = self._last_s = time.monotonic()
         if not self.count:
-            self._first_s = self._last_s
+            self._first_s = now_s
         self.count += 1
+        if now_s < self._late_s:
+            self._callback(message)
+            return
+        self._behind += 1
+        overloaded = self._behind > self._most_behind or now_s < self._overloaded_until_s
+        if overloaded and now_s < self._resting_until_s:
+            self._overloaded_until_s = now_s + _OVERLOAD_LASTS_S
+            self.dropped += 1
+            return
         self._callback(message)
+        # Dropping for as long as a message took thins evenly, where a filter would suffer a gap.
+        self._resting_until_s = 2 * time.monotonic() - now_s

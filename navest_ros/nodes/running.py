@@ -1,13 +1,14 @@
 """Start ROS, spin nodes on one thread, and end quietly."""
 
+import gc
 import importlib
 import re
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import rclpy
-import yaml
 from rclpy.executors import Executor, ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -17,20 +18,27 @@ from navest_ros.nodes import NODES
 from navest_ros.settings import Settings
 
 _WAKE_S = 0.1
-
-# launch_ros tags the lists in the parameter files that it writes, and the nodes read those files.
-_AS_LIST = yaml.SafeLoader.yaml_constructors['tag:yaml.org,2002:seq']
-yaml.SafeLoader.add_constructor('tag:yaml.org,2002:python/tuple', _AS_LIST)
+_SWITCH_S = 1e-4  # Python's 5 ms would let a compiling thread starve the subscriptions
 
 
 def run(names: Sequence[str], settings: Settings, ros_arguments: Sequence[str]) -> None:
     """Run these of `NODES` until Ctrl-C."""
     with session(ros_arguments) as graph:
-        for name in names:
-            module, _, class_name = NODES[name][0].rpartition('.')
-            node_class = getattr(importlib.import_module(f'navest_ros.nodes.{module}'), class_name)
-            graph.add(node_class(settings))
+        gc.disable()  # imports leave no garbage, and looking for it costs a tenth of the start
+        from navest_ros.nodes.base import BaseNode
+
+        makers = [_maker(name) for name in names]
+        gc.freeze()
+        gc.enable()
+        BaseNode.loads_on_a_thread = 'simulator' not in names  # which can wait, unlike a sensor
+        for make in makers:
+            graph.add(make(settings))
         graph.spin()
+
+
+def _maker(name: str) -> Callable[[Settings], Node]:
+    module, _, member = NODES[name][0].rpartition('.')
+    return getattr(importlib.import_module(f'navest_ros.nodes.{module}'), member)
 
 
 class Session:
@@ -46,6 +54,8 @@ class Session:
     def spin(self, until: Callable[[], bool] = lambda: False) -> None:
         """Until that holds, or a signal comes: then the callback under way still finishes."""
         _on_signals(self._interrupt)
+        sys.setswitchinterval(_SWITCH_S)
+        gc.freeze()  # or each full collection would walk all modules, and hold up a sample
         while not (self.interrupted or until()):
             # Not spin(): given no timeout, the EventsExecutor of the wheels fires no timer.
             self._executor.spin_once(timeout_sec=_WAKE_S)

@@ -15,6 +15,18 @@ _SHORTEST_GAP_S = 0.1
 _GAP_PERIODS = 5
 
 
+class ZeroStamps:
+    """A simulated clock may start at zero, so it takes two zeros in a row to be a fault."""
+
+    def __init__(self) -> None:
+        self._last_t: dict[str, float] = {}
+
+    def stuck(self, name: str, t: float) -> bool:
+        """Call it for each message of the input `name`."""
+        last_t, self._last_t[name] = self._last_t.get(name), t
+        return t == 0 == last_t
+
+
 class StampWatch(Generic[_Item]):
     """Keeps out items with a stray stamp, and tells when time has truly jumped."""
 

@@ -25,6 +25,12 @@ class RosSettings:
     diagnostics_rate: float = setting(
         1.0, 'Messages a second on /diagnostics.', unit='Hz', low=0.2, high=20
     )
+    state_file: str = setting(
+        '', 'Where ins keeps its origin and learnt calibration, to resume them after a restart.'
+    )
+    state_period: float = setting(
+        30.0, 'Time between two writes of the state file.', unit='s', low=0.1, high=1e6
+    )
 
     def __post_init__(self) -> None:
         frames = {self.earth_frame, self.map_frame, self.odom_frame}

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
+from operator import itemgetter
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -15,18 +16,23 @@ from nav_msgs.msg import Odometry
 from navest_ros.inertial.calibration import Calibration
 from navest_ros.navigation import Navigator
 from navest_ros.navigation.results import Finding, Status
+from navest_ros.navigation.warm_up import rehearse
 from navest_ros.nodes.base import BaseNode
+from navest_ros.nodes.cdr import read_imu
 from navest_ros.nodes.ins.edges import Edges
 from navest_ros.nodes.ins.mountings import Mountings
 from navest_ros.nodes.ins.outputs import Outputs
+from navest_ros.nodes.ins.pacing import Pacing
 from navest_ros.nodes.ins.site import LiveSite
+from navest_ros.nodes.ins.state_file import StateFile
 from navest_ros.nodes.messages import CHANNELS, to_stamp
-from navest_ros.nodes.stamps import StampWatch
+from navest_ros.nodes.stamps import ZeroStamps
 from navest_ros.nodes.thermometer import Thermometer
+from navest_ros.nodes.units import UnitWatch
 from navest_ros.recordings.messages import driver_fault, rows_from_message, stamp_s
 from navest_ros.recordings.transforms import plain_frame
 from navest_ros.settings import Settings
-from navest_ros.tables import Row
+from navest_ros.tables import TABLES, Row
 
 # By table name: the types that its topic may have besides the one in CHANNELS.
 _INPUTS: dict[str, tuple[type, ...]] = {
@@ -44,7 +50,7 @@ _INPUTS: dict[str, tuple[type, ...]] = {
     'start': (),
 }
 _QUEUE_LENGTH = 2000
-_HOLE_S = 30.0
+_IMU_SAMPLE = itemgetter(*TABLES['imu'].required)
 _STATES = {
     'waiting': 'Not started.',
     'aligning': 'Position is known, heading not yet.',
@@ -58,10 +64,7 @@ class InsNode(BaseNode):
     def __init__(self, settings: Settings, name: str = 'ins') -> None:
         super().__init__(name, settings)
         self._calibration = Calibration.from_settings(self.settings)
-        self.get_logger().info('Loading the filter. The first start compiles it, and takes longer.')
-        Navigator.warm_up()
-        Outputs.warm_up()
-
+        self._state_file = StateFile(self.settings, self._calibration)
         self._thermometer = Thermometer(self)
         self._outputs = Outputs(self)
         self._mountings = Mountings(self, self._remount)
@@ -71,36 +74,39 @@ class InsNode(BaseNode):
         self._recent: deque[tuple[str, Row]] = deque(maxlen=_QUEUE_LENGTH)
         self._origin: tuple[float, float, float] | None = None  # as published
         self._restart(keep_origin=False)
-        self._pacer = self.navigator.motion_table or (
-            'satellites' if self.settings.coupling == 'tight' else 'fix'
-        )
-        # Fixes may stay away for long; an IMU or an odometer that does has left a hole.
-        hole_s = _HOLE_S if self.navigator.motion_table else math.inf
-        self._stamps: StampWatch[list[Row]] = StampWatch(hole_s)
-        self._unstamped: set[str] = set()
+        self._pacing = Pacing(self.navigator.motion_table, self._time_jumped)
+        self._zero_stamps = ZeroStamps()
         self._start: Row | None = None
         self._published_t = -math.inf
         self._sources = {
             name: self.subscribe(
                 CHANNELS[name].topic,
                 [CHANNELS[name].message_type, *other_types],
-                partial(self._receive, name),
+                self._receive_imu if name == 'imu' else partial(self._receive, name),
                 steady=name not in ('start', 'radio_position'),
                 depth=_QUEUE_LENGTH,
+                raw=name == 'imu',
             )
             for name, other_types in _INPUTS.items()
         }
         self.every(1.0, self._outputs.send_path)
+        self.load_kernels(self._rehearse)
 
     @property
     def latest_t(self) -> float:
         """The newest stamp of the input that paces the output."""
-        return self._stamps.latest_t
+        return self._pacing.latest_t
+
+    def destroy_node(self) -> None:
+        if not self.loading and (failure := self._state_file.close(self.navigator)):
+            self.get_logger().error(f'The state is not saved: {failure}')
+        super().destroy_node()
 
     def settings_changed(self) -> None:
         in_old_map = ('pose', 'radio_position', 'start')
         self._remember(item for item in self._recent if item[0] not in in_old_map)
         self._outputs.clear_path()
+        self._state_file.forget_origin()
         self._restart(keep_origin=False)
         self.note('info', 'restart', 'The origin was changed, so the filter started again.')
 
@@ -110,58 +116,72 @@ class InsNode(BaseNode):
         waiting_for = [position if name == 'fix' else name for name in status.waiting_for]
         for name, source in self._sources.items():
             source.required = name in waiting_for or name == self.navigator.motion_table
-        if self.navigator.motion_table:
-            for finding in self._stamps.findings(self._sources[self._pacer].topic):
+        if table := self.navigator.motion_table:
+            for finding in self._pacing.findings(table, self._sources[table].topic):
                 self.note(finding.level, finding.subject, finding.text)
         stamp = self.get_clock().now().to_msg()
         self._announce_origin(stamp)
         if status.phase == 'navigating':
             self._edges.static.send(self._mountings.estimated(stamp, self._in_use, status.learnt))
+        self._state_file.keep(self.navigator)
         findings = [
             *map(self._with_topic, status.findings),
             *self._mountings.findings(),
             *self._edges.findings(),
             *self._thermometer.findings(self._calibration),
+            *self._state_file.findings(status.phase == 'navigating'),
+            *self._unit_findings(status),
         ]
         state = _STATES[status.phase]
         if awaited := [self._sources[n].topic for n in waiting_for if n in self._sources]:
             state += f' It needs usable data on {" and ".join(awaited)}.'
         return state, findings, _figures(status)
 
+    def _rehearse(self) -> None:
+        rehearse(Navigator, self.settings)
+        Outputs.warm_up()
+
+    def _unit_findings(self, status: Status) -> list[Finding]:
+        troubled = any(finding.level != 'info' for finding in status.findings)
+        self._units.in_doubt |= troubled or status.phase != 'navigating'
+        # Until it starts, the navigator itself speaks of units.
+        return [] if status.phase == 'waiting' else self._units.findings(self._sources['imu'].topic)
+
+    def _receive_imu(self, data: bytes) -> None:
+        self._receive('imu', read_imu(data))
+
     def _receive(self, name: str, message: Any) -> None:
         rows = self._rows(name, message)
         self._mountings.see('fix' if name == 'satellites' else name, message.header.frame_id)
         if name == 'ranges':
             self._site.see(rows)
-        if name == self._pacer and rows:
-            jump_s, admitted = self._stamps.admit(rows[0]['t'], rows)
-            if jump_s:
-                self._time_jumped(jump_s)
-            rows = [row for of_message in admitted for row in of_message]
+        paces = name in self._pacing.tables
+        if paces and rows:
+            rows = self._pacing.admit(name, rows)
         for row in rows:
             if name == 'start':
                 self._set_pose(row, plain_frame(message.header.frame_id))
             else:
                 self._add(name, row)
-        if name == self._pacer or not self.navigator.motion_table:
+        if paces or not self.navigator.motion_table:
             self._publish(message)
 
     def _rows(self, name: str, message: Any) -> list[Row]:
-        # A simulated clock may start at zero, so it takes two zeros in a row to be a fault.
-        zero = stamp_s(message) == 0
-        stuck = zero and name in self._unstamped
-        (self._unstamped.add if zero else self._unstamped.discard)(name)
-        if (stuck or (name == 'fix' and not zero)) and (fault := driver_fault(message)):
+        t = stamp_s(message)
+        stuck = self._zero_stamps.stuck(name, t)
+        if (stuck or (name == 'fix' and t)) and (fault := driver_fault(message)):
             self.note('warning', CHANNELS[name].topic, f'On {self._sources[name].topic}, {fault}')
-        rows = rows_from_message(name, message, self.settings, self.now_s() if stuck else 0.0)
+        rows = rows_from_message(name, message, self.settings, self.received_s() if stuck else 0.0)
         if name == 'imu':
             rows = [self._thermometer.added_to(row) for row in rows]
         return [self._calibration.correct_row(name, row) for row in rows]
 
     def _add(self, name: str, row: Row) -> None:
-        if self._start and name == self._pacer:
+        if self._start and name in self._pacing.tables:
             start, self._start = self._start, None
             self._set_pose(start, '')
+        if name == 'imu':
+            self._units.add(_IMU_SAMPLE(row))
         self._recent.append((name, row))
         self.navigator.add_row(name, row)
 
@@ -201,7 +221,7 @@ class InsNode(BaseNode):
 
     def _time_jumped(self, jump_s: float) -> None:
         # Keep the aids of the new time that came while the jump was still in doubt.
-        since = takewhile(lambda item: item[0] != self._pacer, reversed(self._recent))
+        since = takewhile(lambda item: item[0] not in self._pacing.tables, reversed(self._recent))
         self._remember(item for item in [*since][::-1] if abs(item[1]['t'] - self.latest_t) < 1)
         self._edges.reset()
         if jump_s < 0:
@@ -221,12 +241,14 @@ class InsNode(BaseNode):
             self.note('info', 'restart', 'A mounting came from TF, so the filter started again.')
 
     def _filled(self) -> Settings:
-        return self._calibration.correct_settings(self._mountings.fill(self.settings))
+        mounted = self._calibration.correct_settings(self._mountings.fill(self.settings))
+        return self._state_file.fill(mounted)
 
     def _restart(self, *, keep_origin: bool) -> None:
         self._in_use = settings = self._filled()
         if keep_origin and self.navigator.frame:
             settings = replace(settings, origin=self.navigator.frame.origin)
+        self._units = UnitWatch(self.settings)
         self.navigator: Navigator = self._new_navigator(settings)
         for name, row in *self._site.rows(), *self._recent:
             self.navigator.add_row(name, row)

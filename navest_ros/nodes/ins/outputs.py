@@ -6,17 +6,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
-from navest_ros.geometry.rotations import matrix_from_quat, skew
+from navest_ros.geometry.tuples import cross, quad, rows_from_quat, triple
 from navest_ros.jit import kernel
 from navest_ros.navigation.odom_frame import OdomFrame, Pose
 from navest_ros.navigation.results import Estimate
+from navest_ros.nodes.cdr import (
+    ANGULAR,
+    LINEAR,
+    POSE_COVARIANCE,
+    POSITION,
+    QUATERNION,
+    TWIST_COVARIANCE,
+    OdometryBytes,
+)
 from navest_ros.nodes.ins.map_services import MapServices
 from navest_ros.nodes.ins.markers import Markers
 from navest_ros.nodes.messages import set_quaternion, set_vector
@@ -28,6 +36,7 @@ _PATH_LENGTH = 1000
 _PATH_PERIOD_S = 0.5
 _PATH_STEP_M = 0.1
 _MARKERS_PERIOD_S = 0.5
+_LEAST_SD_M_S = 1e-3  # odometry holds the sideways speed at zero, and users invert the covariance
 
 
 @kernel
@@ -35,19 +44,46 @@ def body_motion(
     quaternion: Array, velocity_m_s: Array, covariance: Array, turn_variance: float
 ) -> tuple[Array, Array, Array, Array]:
     """Velocity and up in the body frame, and the covariances of pose and twist as ROS has them."""
-    rotation_map_body = matrix_from_quat(quaternion)
-    # The body's velocity is Rᵀ v, so it changes by Rᵀ (δv + (v x δθ)).
-    jacobian = rotation_map_body.T @ np.hstack((np.eye(3), skew(velocity_m_s)))
-    linear = jacobian @ covariance[3:, 3:].copy() @ jacobian.T
+    to_map, in_body, jacobian = rows_from_quat(quad(quaternion, 0)), np.zeros(3), np.empty((3, 6))
     pose, twist = np.zeros(36), np.zeros(36)
-    for i in range(6):
-        for j in range(6):
-            pose[6 * i + j] = covariance[i + i // 3 * 3, j + j // 3 * 3]
     for i in range(3):
-        twist[21 + 7 * i] = turn_variance
+        # The body's velocity is Rᵀ v, so it changes by Rᵀ (δv + (v x δθ)).
+        axis = to_map[0][i], to_map[1][i], to_map[2][i]
+        by_attitude = cross(axis, triple(velocity_m_s, 0))
         for j in range(3):
-            twist[6 * i + j] = linear[i, j]
-    return velocity_m_s @ rotation_map_body, rotation_map_body[2].copy(), pose, twist
+            in_body[i] += axis[j] * velocity_m_s[j]
+            jacobian[i, j], jacobian[i, 3 + j] = axis[j], by_attitude[j]
+        twist[21 + 7 * i] = turn_variance
+    for k in range(6):
+        for m in range(6):
+            pose[6 * k + m] = covariance[k + k // 3 * 3, m + m // 3 * 3]
+    for i in range(3):
+        for m in range(6):
+            half = 0.0
+            for k in range(6):
+                half += jacobian[i, k] * covariance[3 + k, 3 + m]
+            for j in range(i + 1):
+                twist[6 * i + j] += half * jacobian[j, m]
+                twist[6 * j + i] = twist[6 * i + j]
+        twist[7 * i] += _LEAST_SD_M_S**2
+    return in_body, np.array(to_map[2]), pose, twist
+
+
+@kernel
+def _fill(
+    numbers: Array, position_m: Array, quaternion: Array, velocity_m_s: Array, turn_rad_s: Array,
+    covariance: Array, turn_variance: float,
+) -> tuple[Array, Array, float]:  # fmt: skip
+    """Those of an Odometry. Returns velocity and up in the body frame, and the velocity's sigma."""
+    in_body, up, pose, twist = body_motion(quaternion, velocity_m_s, covariance, turn_variance)
+    for i in range(3):
+        numbers[POSITION + i] = position_m[i]
+        numbers[LINEAR + i], numbers[ANGULAR + i] = in_body[i], turn_rad_s[i]
+    for i in range(4):
+        numbers[QUATERNION + i] = quaternion[i]
+    for i in range(36):
+        numbers[POSE_COVARIANCE + i], numbers[TWIST_COVARIANCE + i] = pose[i], twist[i]
+    return in_body, up, math.sqrt(max(twist[0], twist[7], twist[14], 0.0))
 
 
 class Outputs:
@@ -59,10 +95,8 @@ class Outputs:
         self._origin = node.publisher('gps/origin', NavSatFix, latched=True)
         self._path = node.publisher('path', Path, latched=True)
         # Making a message costs more than sending it, so these are filled again and again.
-        self._in_map = Odometry(child_frame_id=base)
-        self._in_map.header.frame_id = self._map
-        self._in_odom = Odometry(child_frame_id=base, twist=self._in_map.twist)
-        self._in_odom.header.frame_id = node.settings.ros.odom_frame
+        self._in_map = OdometryBytes(self._map, base)
+        self._in_odom = OdometryBytes(node.settings.ros.odom_frame, base)
         self._on_earth = _fix_in(base)
         self._on_earth.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
         self._poses: deque[PoseStamped] = deque(maxlen=_PATH_LENGTH)
@@ -72,7 +106,8 @@ class Outputs:
 
     @staticmethod
     def warm_up() -> None:
-        body_motion(np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3), np.eye(9), 1.0)
+        zero, level = np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0])
+        _fill(OdometryBytes('', '').numbers, zero, level, zero, zero, np.eye(9), 1.0)
         OdomFrame.warm_up()
 
     def reset(self) -> None:
@@ -87,19 +122,15 @@ class Outputs:
 
     def send_filtered(self, stamp: Time, estimate: Estimate) -> None:
         """Also moves `odom` on."""
-        message = self._in_map
-        velocity_m_s, up, message.pose.covariance, message.twist.covariance = body_motion(
-            estimate.quaternion, estimate.velocity_m_s, estimate.covariance, estimate.turn_variance
-        )
-        message.header.stamp = stamp
-        _set_pose(message.pose.pose, estimate.position_m, estimate.quaternion)
-        set_vector(message.twist.twist.linear, velocity_m_s.tolist())
-        set_vector(message.twist.twist.angular, estimate.turn_rad_s.tolist())
-        self._filtered.publish(message)
+        velocity_m_s, up, sd_m_s = _fill(
+            self._in_map.numbers, estimate.position_m, estimate.quaternion, estimate.velocity_m_s,
+            estimate.turn_rad_s, estimate.covariance, estimate.turn_variance,
+        )  # fmt: skip
+        self._filtered.publish(self._in_map.stamped(stamp))
 
         dt_s = self.odom.advance(estimate.t, velocity_m_s, estimate.turn_rad_s, up)
         # Errors of the rates persist, so it is their sigmas that add up, not their variances.
-        self._drift_m += math.sqrt(max(*message.twist.covariance[:15:7].tolist(), 0.0)) * dt_s
+        self._drift_m += sd_m_s * dt_s
         self._drift_rad += math.sqrt(estimate.turn_variance) * dt_s
         if estimate.t - self._path_t >= _PATH_PERIOD_S:
             self._extend_path(stamp, estimate)
@@ -107,12 +138,13 @@ class Outputs:
     def send_local(self, stamp: Time, pose: Pose) -> None:
         if not self._local.get_subscription_count():
             return
-        message, tilt_variance = self._in_odom, self._in_map.pose.covariance[21:29:7].max()
-        message.header.stamp = stamp
-        _set_pose(message.pose.pose, *pose)
+        numbers, in_map = self._in_odom.numbers, self._in_map.numbers
+        numbers[POSITION:QUATERNION], numbers[QUATERNION:POSE_COVARIANCE] = pose
+        tilt_variance = max(in_map[POSE_COVARIANCE + 21], in_map[POSE_COVARIANCE + 28])
         yaw_variance = min(self._drift_rad, math.pi) ** 2
-        message.pose.covariance[::7] = *[self._drift_m**2] * 3, *[tilt_variance] * 2, yaw_variance
-        self._local.publish(message)
+        variances = *[self._drift_m**2] * 3, tilt_variance, tilt_variance, yaw_variance
+        numbers[POSE_COVARIANCE:LINEAR:7], numbers[LINEAR:] = variances, in_map[LINEAR:]
+        self._local.publish(self._in_odom.stamped(stamp))
 
     def send_fix(self, stamp: Time, estimate: Estimate, frame: MapFrame) -> None:
         if not self._fix.get_subscription_count():
@@ -146,13 +178,9 @@ class Outputs:
             self._path_end_m = estimate.position_m
             point = PoseStamped()
             point.header.stamp, point.header.frame_id = stamp, self._map
-            _set_pose(point.pose, estimate.position_m, estimate.quaternion)
+            set_vector(point.pose.position, estimate.position_m)
+            set_quaternion(point.pose.orientation, estimate.quaternion)
             self._poses.append(point)
-
-
-def _set_pose(message: PoseMessage, position_m: Array, quaternion: Array) -> None:
-    set_vector(message.position, position_m.tolist())
-    set_quaternion(message.orientation, quaternion.tolist())
 
 
 def _fix_in(frame: str) -> NavSatFix:

@@ -1,0 +1,55 @@
+"""The ins node with no motion sensor and no GNSS: ranges alone tell the time."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip('rclpy')
+
+from drivers import T0, xyz
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from hosted import host  # noqa: F401
+from live import stamp_s
+from nav_msgs.msg import Odometry
+
+from navest_ros.nodes.ins.pacing import Pacing
+
+ANCHORS_M = np.array([[0, 0, 0], [10, 0, 2], [10, 10, 0], [0, 10, 3], [5, -2, 4]], float)
+NAMES = np.array(list('abcde'))
+
+
+def ranges_from(place_m, begin_t, count):
+    t = begin_t + 0.1 * np.arange(count)
+    range_m = np.tile(np.linalg.norm(ANCHORS_M - place_m, axis=1), count)
+    return {'ranges': {'t': t.repeat(5), 'target': np.tile(NAMES, count), 'range': range_m}}
+
+
+def test_set_pose_and_a_loop_work_on_ranges_alone(host):  # noqa: F811
+    host.run('ins', motion='constant_velocity')
+    odometry = host.listen('odometry/filtered', Odometry)
+    host.play({'anchors': {'id': NAMES, **dict(zip('xyz', ANCHORS_M.T, strict=True))}})
+    host.play(ranges_from([3, 4, 1], T0, 30))
+    np.testing.assert_allclose(xyz(odometry[-1].pose.pose.position), [3, 4, 1], atol=0.3)
+
+    moved = PoseWithCovarianceStamped()  # unstamped, as from the command line
+    moved.pose.pose.position.x = moved.pose.pose.position.y = 8.0
+    host.send('set_pose', moved)
+    host.play(ranges_from([8, 8, 0], T0 + 3, 2))
+    assert host.values('ins')['start used'] == '1'
+    np.testing.assert_allclose(xyz(odometry[-1].pose.pose.position), [8, 8, 0], atol=0.5)
+
+    host.play(ranges_from([3, 4, 1], T0, 20))
+    host.hear('ins', 'Time jumped 3.1 s back')
+    assert stamp_s(odometry[-1]) == pytest.approx(T0 + 1.9)
+    np.testing.assert_allclose(xyz(odometry[-1].pose.pose.position), [3, 4, 1], atol=0.3)
+
+
+def test_a_source_that_lags_is_no_jump_and_a_loop_is_one():
+    jumps = []
+    pacing = Pacing(None, jumps.append)
+    for _ in range(2):
+        for t in np.arange(100, 110, 0.5):
+            pacing.admit('ranges', [{'t': t}])
+            late = pacing.admit('fix', [{'t': t - 1.5}])
+        assert late == [{'t': 108.0}]
+        assert pacing.latest_t == 109.5
+    assert jumps == [-9.5]
