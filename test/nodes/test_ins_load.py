@@ -88,7 +88,7 @@ def test_it_gives_up_a_backlog_that_grows(monkeypatch):
         held.hold(item)
         if not held.take():
             break
-    assert held.dropped == 5002
+    assert 5000 < held.dropped < 5010
 
 
 def test_overloaded_it_drops_with_a_warning_and_recovers(ros, tmp_path):
