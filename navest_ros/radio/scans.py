@@ -41,9 +41,13 @@ class Location:
         }
 
 
+def is_mac_address(text: str) -> bool:
+    return bool(_ADDRESS.fullmatch(text))
+
+
 def source_name(text: str) -> str:
     """Tools differ in how they spell a MAC address; other names stay as they are."""
-    return text.lower().replace('-', ':') if _ADDRESS.fullmatch(text) else text
+    return text.lower().replace('-', ':') if is_mac_address(text) else text
 
 
 def is_level(rssi_dbm: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
-from navest_ros.radio.scans import _ADDRESS
+from navest_ros.radio.scans import is_mac_address
 from navest_ros.simulation import radio, satellites
 from navest_ros.simulation.trajectory import as_table
 from navest_ros.tables import Table
@@ -34,7 +34,7 @@ class Body(NamedTuple):
 
 
 def is_access_point(name: str) -> bool:
-    return bool(_ADDRESS.fullmatch(name))
+    return is_mac_address(name)
 
 
 def _walls(roof: Roof) -> tuple[Array, Array]:
@@ -60,7 +60,7 @@ class Tag:
     """A UWB tag at base_link."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._rng, self._shade = rng, _Wander(radio._BLOCKED_S, rng)
+        self._rng, self._shade = rng, _Wander(radio.BLOCKED_S, rng)
         self._offsets_m: dict[str, float] = {}
 
     def read(self, body: Body, targets_m: Mapping[str, Array]) -> Table:
@@ -71,7 +71,7 @@ class Tag:
                 continue
             if name not in self._offsets_m:
                 self._offsets_m[name] = rng.normal(_UWB.offset_m, _UWB.anchor_offset_sd_m)
-            if self._shade.at(name, body.t) > radio._BLOCKED_SIGMAS:
+            if self._shade.at(name, body.t) > radio.BLOCKED_SIGMAS:
                 range_m += rng.exponential(_UWB.blocked_m)
             ranges_m[name] = rng.normal(range_m + self._offsets_m[name], _UWB.sd_m)
         table = as_table('range sd', [list(ranges_m.values()), _UWB.sd_m])
@@ -85,7 +85,7 @@ class Scanner:
         self._names = np.array(list(points_m), str)
         # A building of no size gets one access point; then each is put where it truly is.
         spots = [(point_m, point_m) for point_m in points_m.values()]
-        self._air = radio._Air(_WIFI, spots, np.random.default_rng(seed))
+        self._air = radio.Air(_WIFI, spots, np.random.default_rng(seed))
         self._air.points_m = np.array(list(points_m.values()))
         self._air.buildings = [_walls(roof or (-math.inf, -math.inf, math.inf, math.inf))]
         self._air.buildings *= len(spots)
@@ -102,8 +102,8 @@ class Receiver:
         self, frame: MapFrame, lever_arm_m: Array, roof: Roof | None, rng: np.random.Generator
     ) -> None:
         self._frame, self._lever_arm_m, self._roof, self._rng = frame, lever_arm_m, roof, rng
-        self._slow = _Wander(satellites._SLOW_S, rng)
-        self._multipath = _Wander(satellites._MULTIPATH_S, rng)
+        self._slow = _Wander(satellites.SLOW_S, rng)
+        self._multipath = _Wander(satellites.MULTIPATH_S, rng)
         self._clock_m, self._drift_m_s, self._clock_t = _GNSS.clock_m, _GNSS.drift_m_s, math.nan
         self._risen: list[tuple[str, Array]] = []
         self._looked_t = -math.inf
@@ -117,13 +117,13 @@ class Receiver:
         antenna_m = self._frame.to_ecef(at_m)[None]
         antenna_m_s = ((body.velocity_m_s + swing_m_s) @ self._frame.rotation_map_ecef)[None]
         if abs(body.t - self._looked_t) > _SKY_LASTS_S:
-            self._risen, self._looked_t = satellites._orbits(_GNSS.systems), body.t
+            self._risen, self._looked_t = satellites.constellation(_GNSS.systems), body.t
         rows, risen = [], []
         for name, orbit in self._risen:
-            signal = satellites._signal(orbit, np.array([body.t]), antenna_m, antenna_m_s)
+            signal = satellites.signal_path(orbit, np.array([body.t]), antenna_m, antenna_m_s)
             sent_m, sent_m_s, range_m, rate_m_s = (part[0] for part in signal)
             up = self._frame.rotation_map_ecef[2] @ (sent_m - antenna_m[0]) / range_m
-            if up > math.sin(satellites._MASK_RAD):
+            if up > math.sin(satellites.MASK_RAD):
                 risen.append((name, orbit))
                 rows.append([*self._measured(name, up, range_m, rate_m_s), *sent_m, *sent_m_s])
         self._risen = risen

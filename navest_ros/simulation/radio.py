@@ -16,7 +16,7 @@ from navest_ros.tables import Table
 
 _Self = TypeVar('_Self', bound='_Indoors')
 _MARGIN_M = 4.0  # from the route to the walls
-_BLOCKED_S, _BLOCKED_SIGMAS = 3.0, 1.3  # one path in ten
+BLOCKED_S, BLOCKED_SIGMAS = 3.0, 1.3  # one path in ten
 _WAVES = 64  # that make up the shadowing of one access point
 
 
@@ -79,8 +79,8 @@ class Uwb(_Indoors):
         range_m = self.offset_m + offsets_m[anchor] + rng.normal(0, self.sd_m, len(t))
         if len(t):
             range_m += np.linalg.norm(_positions(trajectory, t) - anchors_m[anchor], axis=1)
-        shade = gauss_markov(rng, len(t), 1 / self.rate_hz, _BLOCKED_S, np.ones(6))
-        blocked = shade[np.arange(len(t)), turn] > _BLOCKED_SIGMAS
+        shade = gauss_markov(rng, len(t), 1 / self.rate_hz, BLOCKED_S, np.ones(6))
+        blocked = shade[np.arange(len(t)), turn] > BLOCKED_SIGMAS
         range_m += blocked * rng.exponential(self.blocked_m, len(t))
         table = as_table('t range sd', [t, range_m, self.sd_m]) | {'target': anchors['id'][anchor]}
         return table, {'range_offset': np.array(self.offset_m), 'anchor_offsets': offsets_m}
@@ -105,7 +105,7 @@ class Wifi(_Indoors):
     survey_scans: int = 2  # at each point
 
     def site(self, trajectory: Trajectory, rng: np.random.Generator) -> dict[str, Table]:
-        air = _Air(self, self._buildings(trajectory), rng)
+        air = Air(self, self._buildings(trajectory), rng)
         points_m = np.vstack([_lattice(*corners, self.survey_step_m) for corners in air.buildings])
         points_m = np.repeat(points_m, self.survey_scans, axis=0)
         scan, source, rssi = air.listen(points_m, 0.0, np.random.default_rng(rng.integers(2**32)))
@@ -115,7 +115,7 @@ class Wifi(_Indoors):
     def _read(
         self, trajectory: Trajectory, t: Array, rng: np.random.Generator
     ) -> tuple[Table, TrueErrors]:
-        air = _Air(self, self._buildings(trajectory), rng)
+        air = Air(self, self._buildings(trajectory), rng)
         scan, source, rssi = air.listen(_positions(trajectory, t), self.gain_db, rng)
         names = _addresses(np.where(source < self.replaced, source + len(air.points_m), source))
         empty = np.setdiff1d(np.arange(len(t)), scan)  # each is one row with no source
@@ -129,7 +129,7 @@ class Wifi(_Indoors):
         return {name: column[order] for name, column in table.items()}, errors
 
 
-class _Air:
+class Air:
     """The level of each access point everywhere: the same for the same random stream."""
 
     def __init__(

@@ -19,9 +19,9 @@ from navest_ros.tables import Table
 _GM_M3_S2 = 3.986005e14
 # Walker constellations by system letter: planes, satellites in each, radius [m], inclination [deg].
 _SYSTEMS = {'G': (6, 5, 26_560e3, 55.0), 'E': (3, 8, 29_600e3, 56.0)}
-_MASK_RAD = math.radians(10)
+MASK_RAD = math.radians(10)
 _L1_M = 0.19029
-_SLOW_S, _MULTIPATH_S, _FACADE_S = 1800.0, 2.0, 8.0
+SLOW_S, MULTIPATH_S, _FACADE_S = 1800.0, 2.0, 8.0
 _PHASE_WANDER, _PHASE_CREEP = 0.002, 4e-4  # per √s and per s, for each metre of the slow sigma
 _LOST_SIGMAS = -0.5  # three in ten blocked signals find no wall to reflect them
 
@@ -84,20 +84,20 @@ class RawGnss(_Aid):
         forward = states.to_enu((1.0, 0.0, 0.0))
         system_m = dict(zip(self.systems, rng.normal(0, 5, len(self.systems)), strict=True))
         parts, heights = [], []
-        for name, orbit in _orbits(self.systems):
-            sent_m, sent_m_s, range_m, rate_m_s = _signal(
+        for name, orbit in constellation(self.systems):
+            sent_m, sent_m_s, range_m, rate_m_s = signal_path(
                 orbit, elapsed_s - clock_m / LIGHT_M_S, antenna_m, antenna_m_s
             )
             towards = np.einsum('nji,nj->ni', to_ecef, sent_m - antenna_m) / range_m[:, None]
-            heard = towards[:, 2] > math.sin(_MASK_RAD)
+            heard = towards[:, 2] > math.sin(MASK_RAD)
             if not heard.any():
                 continue
             extra_m, lost = self._reflection(elapsed_s, towards, forward, rng)
             reflected, scale = extra_m > 0, 1 / np.sqrt(towards[:, 2].clip(min=0.1))
             heard &= ~lost
             slow_m, noisy = self.slow_sd_m * scale, scale * np.where(reflected, 2.0, 1.0)
-            error_m = slow_m * gauss_markov(rng, len(t), step_s, _SLOW_S, 1.0) + noisy * (
-                gauss_markov(rng, len(t), step_s, _MULTIPATH_S, self.multipath_sd_m)
+            error_m = slow_m * gauss_markov(rng, len(t), step_s, SLOW_S, 1.0) + noisy * (
+                gauss_markov(rng, len(t), step_s, MULTIPATH_S, self.multipath_sd_m)
                 + rng.normal(0, self.white_sd_m, len(t))
             )
             sd_m = np.hypot(slow_m, noisy * math.hypot(self.white_sd_m, self.multipath_sd_m))
@@ -110,7 +110,7 @@ class RawGnss(_Aid):
             if self.rate_sd_m_s is not None:
                 # The mirror image of a satellite moves otherwise than the satellite does.
                 astray_m_s = 0.1 * reflected * np.linalg.norm(antenna_m_s, axis=1)
-                astray_m_s *= gauss_markov(rng, len(t), step_s, _MULTIPATH_S, 1.0)
+                astray_m_s *= gauss_markov(rng, len(t), step_s, MULTIPATH_S, 1.0)
                 rate_m_s = rng.normal(rate_m_s + drift_m_s + astray_m_s, self.rate_sd_m_s * noisy)
                 columns = [rate_m_s, self.rate_sd_m_s * noisy, *sent_m_s.T]
                 part |= as_table('rate sd_rate vx vy vz', columns)
@@ -158,7 +158,7 @@ class RawGnss(_Aid):
         slipped = regained | (rng.random(count) < self.slips_per_s * dt)
         cycles = np.cumsum(slipped * rng.choice([-3, -2, -1, 1, 2, 3], count))
         arc = np.cumsum(regained | (slipped & (rng.random(count) < 0.5)))
-        creep_m_s = _PHASE_CREEP * gauss_markov(rng, count, dt, _SLOW_S, 1.0)
+        creep_m_s = _PHASE_CREEP * gauss_markov(rng, count, dt, SLOW_S, 1.0)
         wander_m = np.cumsum(slow_m * rng.normal(creep_m_s * dt, _PHASE_WANDER * math.sqrt(dt)))
         phase_m = rng.normal(path_m + _L1_M * (cycles + rng.integers(-999, 999)) + wander_m, sd_m)
         return as_table('phase sd_phase arc', [np.where(locked, phase_m, np.nan), sd_m, arc])
@@ -173,7 +173,7 @@ class RawGnss(_Aid):
         return kept
 
 
-def _orbits(systems: str) -> list[tuple[str, Array]]:
+def constellation(systems: str) -> list[tuple[str, Array]]:
     """Name; radius, inclination, longitude of the node and argument of latitude at the start."""
     orbits = []
     for letter in systems:
@@ -186,7 +186,7 @@ def _orbits(systems: str) -> list[tuple[str, Array]]:
     return orbits
 
 
-def _signal(
+def signal_path(
     orbit: Array, elapsed_s: Array, antenna_m: Array, antenna_m_s: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The satellite's ECEF position and velocity at sending; the range and its rate.
