@@ -6,6 +6,7 @@ from pathlib import Path
 from navest_ros.errors import NavestError
 from navest_ros.inertial.allan import AxisNoise, ImuNoise, imu_noise
 from navest_ros.inertial.calibration import Calibration
+from navest_ros.offline.result_folder import SUMMARY, replacing_results
 from navest_ros.offline.summary import write_summary
 from navest_ros.recordings import write_table
 from navest_ros.recordings.reading import read_robot
@@ -14,6 +15,7 @@ from navest_ros.settings import Settings
 from navest_ros.settings.storage import save_settings
 
 _SUMMARY_VERSION = 1
+_RESULTS = ('noise.yaml', 'allan.csv', 'report.html', SUMMARY)
 
 
 def analyse_noise(recording_path: Path, out: Path, settings: Settings) -> ImuNoise:
@@ -26,6 +28,12 @@ def analyse_noise(recording_path: Path, out: Path, settings: Settings) -> ImuNoi
         )
     noise = imu_noise(calibration.correct_tables(recording.tables)['imu'])
     noise.notes[:0] = recording.notes
+    with replacing_results(out, recording.files, _RESULTS) as folder:
+        _write(folder, noise, recording_path.resolve().name)
+    return noise
+
+
+def _write(out: Path, noise: ImuNoise, recording_name: str) -> None:
     save_settings(out / 'noise.yaml', noise.settings, 'IMU noise at rest, from navest allan.')
     axes = dict(zip(('ax', 'ay', 'az', 'gx', 'gy', 'gz'), (*noise.accel, *noise.gyro), strict=True))
     curves = {name: axis.curve.deviation for name, axis in axes.items()}
@@ -39,9 +47,8 @@ def analyse_noise(recording_path: Path, out: Path, settings: Settings) -> ImuNoi
         'settings': noise.settings,
         'notes': noise.notes,
     }
-    write_summary(out / 'summary.json', summary)
-    write_allan_report(out / 'report.html', noise, recording_path.resolve().name)
-    return noise
+    write_summary(out / SUMMARY, summary)
+    write_allan_report(out / 'report.html', noise, recording_name)
 
 
 def _figures(axis: AxisNoise) -> dict[str, object]:

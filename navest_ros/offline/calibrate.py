@@ -4,12 +4,14 @@ from pathlib import Path
 
 from navest_ros.inertial.calibration import Calibration, Outcome, calibrate
 from navest_ros.inertial.calibration.keeping import back_up, merged
-from navest_ros.offline.summary import write_summary
+from navest_ros.offline.result_folder import SUMMARY, replacing_results
+from navest_ros.offline.summary import Summary, write_summary
 from navest_ros.recordings.reading import read_robot
 from navest_ros.report.calibration import write_calibration_report
 from navest_ros.settings import Settings
 
 _SUMMARY_VERSION = 1
+_RESULTS = ('calibration.yaml', 'report.html', SUMMARY)
 
 
 def calibrate_recording(recording_path: Path, out: Path, settings: Settings) -> Outcome:
@@ -20,10 +22,18 @@ def calibrate_recording(recording_path: Path, out: Path, settings: Settings) -> 
     outcome = calibrate(tables, recording.settings, known)
     outcome.calibration, kept = merged(known, outcome.calibration)
     outcome.notes = [*recording.notes, *outcome.notes, *kept]
-    if backup := back_up(out / 'calibration.yaml'):
-        outcome.notes.append(f'The earlier calibration.yaml is now {backup.name}.')
-    outcome.calibration.save(out / 'calibration.yaml')
-    summary = {
+    with replacing_results(out, recording.files, _RESULTS) as folder:
+        if backup := back_up(out / 'calibration.yaml'):
+            outcome.notes.append(f'The earlier calibration.yaml is now {backup.name}.')
+        outcome.calibration.save(folder / 'calibration.yaml')
+        write_summary(folder / SUMMARY, _summary(outcome))
+        name = recording_path.resolve().name
+        write_calibration_report(folder / 'report.html', outcome, tables, name)
+    return outcome
+
+
+def _summary(outcome: Outcome) -> Summary:
+    return {
         'version': _SUMMARY_VERSION,
         'fitted': {name: sensor.fitted for name, sensor in outcome.calibration.sensors.items()},
         'rests': len(outcome.rests),
@@ -34,6 +44,3 @@ def calibrate_recording(recording_path: Path, out: Path, settings: Settings) -> 
         'notes': outcome.notes,
         'advice': outcome.advice,
     }
-    write_summary(out / 'summary.json', summary)
-    write_calibration_report(out / 'report.html', outcome, tables, recording_path.resolve().name)
-    return outcome

@@ -26,8 +26,13 @@ RESULTS = ('filtered.csv', 'smoothed.csv', 'learnt.yaml', 'new_survey.csv', 'rep
 
 
 @contextmanager
-def replacing_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
-    """Give a folder to write in. If the block ends well, its files replace the results in `out`."""
+def replacing_results(
+    out: Path, inputs: Iterable[Path], names: tuple[str, ...] = RESULTS
+) -> Iterator[Path]:
+    """Give a folder to write in. If the block ends well, its files replace the results in `out`.
+
+    `names` are the files of a command other than `process`, with the summary last.
+    """
     inputs = list(inputs)
     try:
         with ExitStack() as stack:
@@ -39,14 +44,14 @@ def replacing_results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
                     shutil.rmtree(stale, ignore_errors=True)
             work = Path(tempfile.mkdtemp(prefix='.navest-', suffix='.part', dir=out))
             stack.callback(shutil.rmtree, work, ignore_errors=True)
-            _settle(out, work)
-            old = _earlier_results(out)
+            _settle(out, work, names)
+            old = _earlier_results(out, names)
             _spare(old, inputs)
             (draft := work / 'new').mkdir()
             yield draft
             new = [out / path for path in _files(draft)]
             _spare(new, inputs)
-            _swap(out, work, old, new)
+            _swap(out, work, old, new, names)
     except OSError as error:
         raise NavestError(
             f'cannot write to {out}: {error.strerror}. Choose a writable folder with free space.'
@@ -69,35 +74,36 @@ def _lock(out: Path, stack: ExitStack) -> bool:
 
 
 def _files(folder: Path) -> list[Path]:
-    """Relative to it, with the summary last."""
+    """Relative to it, with YAML first and the summary last."""
     paths = (path.relative_to(folder) for path in folder.rglob('*') if path.is_file())
-    return sorted(paths, key=lambda path: path == Path(SUMMARY))
+    return sorted(paths, key=lambda path: (path == Path(SUMMARY), path.suffix != '.yaml'))
 
 
-def _swap(out: Path, work: Path, old: list[Path], new: list[Path]) -> None:
+def _swap(out: Path, work: Path, old: list[Path], new: list[Path], names: tuple[str, ...]) -> None:
     (kept := work / 'old').mkdir()
     for path in {*old, *new}:
         if path.exists():
             _duplicate(path, kept / path.relative_to(out))
     kept.rename(out / EARLIER)
     try:
-        _remove(reversed(old), out)
+        # A robot starts from its YAML file, so that is replaced in one step, and never missing.
+        _remove((path for path in reversed(old) if path.suffix != '.yaml' or path not in new), out)
         for path in new:
             path.parent.mkdir(exist_ok=True)
             (work / 'new' / path.relative_to(out)).replace(path)
     except BaseException:
         _remove(reversed(new), out)
-        _settle(out, work)
+        _settle(out, work, names)
         raise
     (out / EARLIER).rename(kept)  # in one step, since a part of it would pass for the whole
 
 
-def _settle(out: Path, work: Path) -> None:
+def _settle(out: Path, work: Path, names: tuple[str, ...]) -> None:
     """Put the earlier results back, if a swap was broken off."""
     if not (out / EARLIER).is_dir():
         return
     if not (out / SUMMARY).exists():
-        _remove((out / name for name in RESULTS), out)
+        _remove((out / name for name in names if not (out / EARLIER / name).exists()), out)
         for path in _files(out / EARLIER):
             _duplicate(out / EARLIER / path, work / 'back')
             (out / path).parent.mkdir(exist_ok=True)
@@ -127,7 +133,7 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _earlier_results(out: Path) -> list[Path]:
+def _earlier_results(out: Path, names: tuple[str, ...]) -> list[Path]:
     """Those in `out` and in its robots' subfolders, and the exports that its summary lists."""
     folders, listed, version = [out], set(), FORMAT_VERSION
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -139,8 +145,10 @@ def _earlier_results(out: Path) -> list[Path]:
         ] + folders
     if isinstance(version, int) and version > 0:  # otherwise the file is another program's
         check_version(version, FORMAT_VERSION, f'the version of {out / SUMMARY}')
+    if names != RESULTS:  # robots and exports belong to `process`
+        folders, listed = [out], set()
     exports = [path for folder in folders for name in _EXPORTS for path in folder.glob(name)]
-    results = [folder / name for folder in folders for name in RESULTS if (folder / name).exists()]
+    results = [folder / name for folder in folders for name in names if (folder / name).exists()]
     return [path for path in exports if path in listed] + results
 
 

@@ -63,6 +63,29 @@ def test_a_later_run_adds_to_a_file_and_never_loses_it(tmp_path, rng):
     assert both == yaml.safe_load(first)
 
 
+@pytest.mark.parametrize(
+    ('module', 'writer'),
+    [(calibrate, 'calibrate.write_calibration_report'), (allan, 'allan.write_allan_report')],
+)
+def test_a_report_that_fails_leaves_the_earlier_files(tmp_path, monkeypatch, module, writer):
+    def fail(*_):
+        raise NavestError('the disk is full')
+
+    def resting(seed):
+        own = {'simulation.duration': 40, 'simulation.imu_rate': 50, 'simulation.seed': seed}
+        return {'imu': simulate('rest', override(Settings(), own)).tables['imu']}
+
+    (out := tmp_path / 'out').mkdir()
+    (out / 'filtered.csv').write_text('of another command')
+    run(module, tmp_path / 'a', resting(0))
+    before = {path: path.read_bytes() for path in out.iterdir()}
+    monkeypatch.setattr(f'navest_ros.offline.{writer}', fail)
+    with pytest.raises(NavestError, match='the disk is full'):
+        run(module, tmp_path / 'b', resting(1))
+    assert {path: path.read_bytes() for path in before} == before
+    assert {out / 'filtered.csv', out / 'report.html'} < before.keys()
+
+
 def test_process_undoes_the_errors_that_a_file_describes(tmp_path):
     short = {'simulation.duration': 15, 'simulation.imu_rate': 50}
     tables, path = simulate('tunnel', override(Settings(), short)).tables, tmp_path / 'c.yaml'

@@ -1,4 +1,7 @@
+import itertools
+
 import pytest
+from capped import KILLED, capped, write_results
 
 from navest_ros.errors import NavestError
 from navest_ros.offline.result_folder import replacing_results
@@ -56,6 +59,18 @@ def test_an_input_is_never_replaced_even_behind_a_link(tmp_path):
         replacing_results(tmp_path, [tmp_path / 'truth.csv']),
     ):
         pytest.fail('the run should not begin')
+
+
+def test_a_kill_leaves_a_yaml_file_and_no_report_of_another_run(tmp_path):
+    left, names = set(), ('report.html', 'learnt.yaml', 'summary.json')
+    for step in itertools.count():
+        write_results(out := tmp_path / str(step), dict.fromkeys(names, b'old'))
+        if capped(write_results, out, dict.fromkeys(names, b'new'), kill=(out, step)) != KILLED:
+            break
+        files = content(out)
+        left.add(files['learnt.yaml'])
+        assert files.get('report.html') in (None, files['learnt.yaml'])
+    assert left == {'old', 'new'}
 
 
 def test_a_file_in_place_of_the_folder_is_a_clear_error(tmp_path):
