@@ -1,5 +1,6 @@
 """Put the rows of a table in order, each once."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,11 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.errors import NavestError
 from navest_ros.tables import Table, rows, selected
+
+# How spreadsheets label the row that they add below a table.
+_TOTALS = re.compile(
+    r'(grand |sub-?)?totals?|totale|totaal|sum|summe|gesamt|ergebnis|average|mean', re.IGNORECASE
+)
 
 
 def in_time_order(table: Table, remarks: list[str]) -> Table:
@@ -25,7 +31,12 @@ def in_time_order(table: Table, remarks: list[str]) -> Table:
 
 
 def each_name_once(table: Table, path: Path, remarks: list[str]) -> Table:
-    """Anchors or tags, without nameless and repeated rows."""
+    """Anchors or tags, without nameless and repeated rows, and without a spreadsheet's totals."""
+    totals = np.array([bool(_TOTALS.fullmatch(name.rstrip(': '))) for name in table['id']], bool)
+    if totals.any():
+        names = ', '.join(dict.fromkeys(table['id'][totals]))
+        remarks.append(f'rows of totals, left out: {names}. If that is a radio, rename it.')
+        table = selected(table, ~totals)
     firsts: dict[str, tuple[int, str]] = {}
     for index, row in enumerate(rows(table)):
         # Compared as text, so that NaN equals NaN.

@@ -157,6 +157,13 @@ def test_typed_anchors_are_kept_each_once_or_refused(read):
     assert len(read('id,x,y,z,table_version\na,1,2,3,1\nb,1,2,3', 'anchors')['id']) == 2
 
 
+@pytest.mark.parametrize('row', ['Total,5,5,2,3', 'SUM:,,,2,', 'Average,1.7,1.7,0.7,1'])
+def test_a_row_of_totals_is_no_anchor(read, row):
+    # The last anchor is the sum of the others, as the fourth corner of a room is.
+    text = f'id,x,y,z,table_version\na,2.5,0,0,1\nsummit,0,2.5,1,1\nc,2.5,2.5,1,1\n{row}\n'
+    assert read(text, 'anchors')['id'].tolist() == ['a', 'summit', 'c']
+
+
 def test_any_damage_gives_a_sorted_table_or_a_clear_error(read):
     @settings(max_examples=300, derandomize=True, deadline=None, database=None)
     @given(
