@@ -130,8 +130,14 @@ def _from_pass(
         if anchor is None:
             notes.append(f'{name} is left out: the pass does not fix it. Drive a loop near it.')
             continue
-        # The track's error is much the same from one range to the next.
-        shared_m = float(np.median(track_sd_m[own])) * np.isnan(known_m).any()
+        # The track's error is much the same from one range to the next. It goes into the
+        # anchor's place or, where that is given, into its offset.
+        shared_m = float(np.median(track_sd_m[own]))
+        if np.isfinite(known_m).all() and shared_m > np.median(ranges['sd'][own]):
+            anchor = anchor._replace(
+                remark=f'the pass is known to {shared_m:.2f} m, and its offset no better. '
+                'Use RTK, or ranges between the anchors'
+            )
         found[name] = anchor._replace(sd_m=float(np.hypot(anchor.sd_m, shared_m)))
     if not found:
         raise NavestError('the pass fixes no anchor. Drive a loop among them while they range.')

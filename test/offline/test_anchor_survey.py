@@ -87,6 +87,17 @@ def test_a_pass_with_gnss_gives_anchors_on_the_globe(tmp_path):
     np.testing.assert_allclose(found_m[:, :2], TRUE_M[:, :2], atol=0.2)
 
 
+def test_a_coarse_pass_does_not_claim_exact_delays(tmp_path):
+    t = hall.T0 + np.arange(0, 30, 0.2)
+    off_m = hall.position(t) + np.array([0.6, -0.4, 0])
+    pose = {'t': t, **dict(zip('xyz', off_m.T, strict=True)), 'sd': 1 + 0 * t}
+    saved(tmp_path / 'in', {**hall.ranged(hall.SIX, 30, sd=0.05), 'pose': pose})
+    table, notes = survey_anchors(tmp_path / 'in', tmp_path, Settings())
+    assert np.abs(table['offset']).max() > 0.4  # and truly 0
+    assert (np.abs(table['offset']) < 4 * table['sd']).all()
+    assert 'its offset no better' in ' '.join(notes)
+
+
 def test_what_cannot_be_surveyed_is_refused(tmp_path):
     t = hall.T0 + np.arange(0, 20, 0.1)
     ranges = {'t': t, 'target': np.full(len(t), 'a'), 'range': np.hypot(t - hall.T0 - 10, 4)}
