@@ -138,8 +138,9 @@ def test_the_quick_reading_of_an_imu_agrees_with_the_conversion_of_the_nodes(tmp
 def busy_bag(tmp_path_factory):
     kinds = {
         'Imu': '/imu/data /imu/data_raw /gps/navheading',
-        'NavSatFix': '/gps/filtered /gps/origin /ublox/fix',
-        'Odometry': '/odometry/filtered /odometry/local /truth /zed/odom /base/odom',
+        'NavSatFix': '/gps/filtered /gps/smoothed /gps/origin /ublox/fix',
+        'Odometry': '/odometry/filtered /odometry/smoothed /odometry/local /truth /zed/odom '
+        '/base/odom',
         'TwistStamped': '/cmd_vel /ublox/vel',
         'PoseStamped': '/goal_pose /slam/pose',
         'MagneticField': '/imu/mag',

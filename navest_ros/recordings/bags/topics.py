@@ -15,7 +15,8 @@ LEFT_OUT = 'none'
 ROBOT = '{robot}'  # in a topics setting, stands for the name of each robot of a team
 # Estimates, ours and those of other filters, and truth: fed back, they would count twice.
 _OUTPUTS = re.compile(
-    r'filtered|estimated|truth|/odometry/(local|global|gps)$|/(local|global)_position/(?!raw/)'
+    r'filtered|estimated|truth|/(gps|odometry)/smoothed$|/odometry/(local|global|gps)$'
+    r'|/(local|global)_position/(?!raw/)'
 )
 
 
