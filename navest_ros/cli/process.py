@@ -94,11 +94,17 @@ def _outcome(summary: dict[str, Any], out: Path) -> Iterator[str]:
             yield f'{aid}: {tally}'
     for finding in summary.get('findings', ()):
         yield f'{finding["level"]}: {finding["text"]}'
+    yield from _errors(summary)
+    for name, member in summary.get('members', {}).items():
+        yield from (f'{name}: {line}' for line in _errors(member))
+    names = dict.fromkeys(re.sub('/.*', '/', name) for name in summary['files'])
+    yield f'Wrote {", ".join(names)} to {out}.'
+
+
+def _errors(summary: dict[str, Any]) -> Iterator[str]:
     for track, errors in summary.get('errors', {}).items():
         if 'horizontal_rms_m' in errors:
             yield (
                 f'Horizontal error against truth, {track}: {errors["horizontal_rms_m"]:.2f} m RMS, '
                 f'{errors["horizontal_max_m"]:.2f} m at most.'
             )
-    names = dict.fromkeys(re.sub('/.*', '/', name) for name in summary['files'])
-    yield f'Wrote {", ".join(names)} to {out}.'

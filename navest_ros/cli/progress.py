@@ -3,7 +3,10 @@
 import importlib.util
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+_COMPILING = 'Compiling, for this first run only'
 
 
 @contextmanager
@@ -19,4 +22,21 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     console = Console(stderr=True, soft_wrap=True)
     with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(title, total=None)
-        yield lambda share: bar.update(task, total=1.0, completed=share)
+        with _when_compiling(lambda: bar.update(task, description=_COMPILING)):
+            yield lambda share: bar.update(task, description=title, total=1.0, completed=share)
+
+
+def _when_compiling(tell: Callable[[], None]) -> AbstractContextManager[Any]:
+    """A first run stands still for up to a minute, which would pass for a hang."""
+    if 'numba' not in sys.modules:
+        return nullcontext()
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            tell()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    return event.install_listener('numba:compile', Listener())

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from navest_ros.errors import NavestError
 from navest_ros.offline.exporting import check_formats, export
 from navest_ros.offline.navigating import can_navigate, run_navigator
@@ -132,7 +134,9 @@ def _account(recording: Recording, estimator: Estimator) -> Iterator[str]:
         for name, table in part.tables.items():
             count = length(table)
             span_s = table['t'][-1] - table['t'][0] if 't' in table else 0
-            rate = f' in {span_s:.0f} s ({(count - 1) / span_s:.4g} Hz)' if span_s else ''
+            # Satellites and scans have several rows a stamp.
+            steps = np.count_nonzero(np.diff(table['t'])) if span_s else 0
+            rate = f' in {span_s:.0f} s ({steps / span_s:.4g} Hz)' if span_s else ''
             yield f'{prefix}{name}: {count} rows{rate} from {part.sources[name]}'
         yield from (f'note: {prefix.replace("/", ": ")}{note}' for note in part.notes)
     yield f'Estimator: {estimator.name}.'

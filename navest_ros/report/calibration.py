@@ -42,7 +42,9 @@ def findings(outcome: Outcome) -> list[str]:
 
 def _fitted(outcome: Outcome) -> list[str]:
     return [
-        f'{_SHOWN[name][0]}: {", ".join(sensor.fitted) or "nothing whole"} fitted.'
+        f'{_SHOWN[name][0]}: {", ".join(sensor.fitted)} fitted.'
+        if sensor.fitted
+        else f'{_SHOWN[name][0]}: nothing is fitted on all three axes.'
         for name, sensor in outcome.calibration.sensors.items()
     ]
 

@@ -9,6 +9,7 @@ import pytest
 from bag_writing import imu, write_bag
 
 from navest_ros.cli.main import main
+from navest_ros.cli.progress import progress_bar
 from navest_ros.recordings import write_table
 from navest_ros.settings import Settings, override
 from navest_ros.simulation import simulate
@@ -52,6 +53,24 @@ def test_on_a_terminal_it_shows_a_bar_its_choice_and_its_results(folder):
     assert run.returncode == 0
     for words in 'Processing', 'Estimator: navigator', 'against truth', 'Wrote filtered.csv':
         assert words in shown.decode()
+
+
+def test_the_bar_says_when_it_waits_for_the_compiler(capsys, monkeypatch):
+    numba = pytest.importorskip('numba')
+    monkeypatch.setattr(sys.stderr, 'isatty', lambda: True)
+    monkeypatch.setenv('TERM', 'xterm')
+    kernel, said = numba.njit(lambda: 1), []
+    for _ in range(2):
+        with progress_bar('Processing'):
+            kernel()
+        said.append('Compiling' in capsys.readouterr().err)
+    assert said == [True, False]
+
+
+def test_the_error_of_each_robot_of_a_team_is_told(folder, navest, capsys):
+    assert navest('simulate swarm --robots 2 --out team --set simulation.duration=5') == 0
+    assert navest('process team --config team/simulation.yaml --out out') == 0
+    assert 'robot2: Horizontal error against truth, filtered: 0.' in capsys.readouterr().out
 
 
 def test_learnt_settings_can_be_used_but_not_overwritten(folder, navest, capsys, monkeypatch):
