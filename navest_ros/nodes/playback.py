@@ -21,7 +21,7 @@ from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import matrix_from_rpy, quat_from_matrix
 from navest_ros.navigation.results import Finding
 from navest_ros.nodes import tf
-from navest_ros.nodes.base import BaseNode
+from navest_ros.nodes.base import LOADING_TOPIC, BaseNode
 from navest_ros.nodes.messages import CHANNELS, message_from_row, to_stamp
 from navest_ros.settings import Settings, override
 from navest_ros.tables import Row, Table, by_time, length, rows
@@ -155,12 +155,13 @@ class PlaybackNode(BaseNode):
         self._waiting = now_s < self._start_s
 
     def _filter_is_loading(self) -> bool:
-        """Its node is there from the start, and subscribes once its kernels are compiled."""
+        """Its node is there before it subscribes, and has a topic as a sign while it compiles."""
         for node in self.get_node_names_and_namespaces():
             with suppress(NodeNameNonExistentError):  # it has just ended
                 if node[0] in _COMPILING:
                     topics = dict(self.get_subscriber_names_and_types_by_node(*node))
-                    if not topics.keys() - {'/clock'}:
+                    sign = f'{node[1].rstrip("/")}/{node[0]}/{LOADING_TOPIC}'
+                    if not topics.keys() - {'/clock'} or self.count_publishers(sign):
                         return True
         return False
 

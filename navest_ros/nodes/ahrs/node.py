@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, MagneticField, NavSatFix
 
 from navest_ros.arrays import Array
+from navest_ros.errors import NavestError
 from navest_ros.geometry.rotations import rpy_from_matrix
 from navest_ros.inertial.ahrs import Ahrs, AhrsStatus
 from navest_ros.inertial.ahrs.priors import mag_to_imu
@@ -17,7 +18,7 @@ from navest_ros.navigation.results import Finding
 from navest_ros.nodes import tf
 from navest_ros.nodes.ahrs.outputs import Outputs
 from navest_ros.nodes.base import BaseNode
-from navest_ros.nodes.stamps import StampWatch
+from navest_ros.nodes.stamps import StampWatch, ZeroStamps
 from navest_ros.nodes.thermometer import Thermometer
 from navest_ros.nodes.units import UnitWatch
 from navest_ros.recordings.messages import driver_fault, row_from_message, stamp_s
@@ -41,14 +42,11 @@ class AhrsNode(BaseNode):
         super().__init__('ahrs', settings)
         options = self.settings.ahrs
         self._calibration = Calibration.from_settings(self.settings)
-        self.get_logger().info('Loading the filter. The first start compiles it, and takes longer.')
-        Ahrs.warm_up()
-
         self._outputs = Outputs(self)
         self._tree = TransformTree()
         self._frames: dict[str, str] = {}
         self._stamps: StampWatch[tuple[Row, Imu]] = StampWatch(_HOLE_S)
-        self._unstamped: set[str] = set()
+        self._zero_stamps = ZeroStamps()
         self._position: tuple[float, float, float] | None = None
         self._restart()
         tf.listen(self, self._receive_transform, static=True)
@@ -62,6 +60,7 @@ class AhrsNode(BaseNode):
             )
             if self.settings.mag.declination_deg is None and self.settings.origin is None:
                 self.subscribe('gps/fix', NavSatFix, self._receive_fix, steady=False, depth=1)
+        self.load_kernels(Ahrs.warm_up)
 
     def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
         status, before = self._ahrs.status(), self._status
@@ -85,13 +84,9 @@ class AhrsNode(BaseNode):
         if name not in self._frames:
             self._frames[name] = message.header.frame_id
             self._remount()
-        # A simulated clock may start at zero, so it takes two zeros in a row to be a fault.
-        zero = stamp_s(message) == 0
-        stuck = zero and name in self._unstamped
-        (self._unstamped.add if zero else self._unstamped.discard)(name)
-        if stuck:
+        if stuck := self._zero_stamps.stuck(name, stamp_s(message)):
             self.note('warning', f'{name} stamps', f'On {topic}, {driver_fault(message)}')
-        row = row_from_message(name, message, self.settings, self.now_s() if stuck else 0.0)
+        row = row_from_message(name, message, self.settings, self.received_s() if stuck else 0.0)
         if name == 'imu':
             row = self._thermometer.added_to(row)
         return self._calibration.correct_row(name, row)
@@ -139,7 +134,10 @@ class AhrsNode(BaseNode):
     def _mounted(self) -> Settings:
         """The settings with the mountings that TF gives. It need not reach base_link."""
         settings = self.settings
-        settings = with_mountings(settings, self._tree, settings.input.base_frame, self._frames)
+        try:
+            settings = with_mountings(settings, self._tree, settings.input.base_frame, self._frames)
+        except NavestError as error:  # or no restart would succeed again
+            self.note('error', 'mounting', f'The mountings on /tf_static are not used: {error}')
         between = self._tree.lookup(self._frame('imu'), self._frame('mag'))
         if self.settings.mag.rotation_deg is None and between:
             rotation = _mounting(settings) * Rotation.from_quat(between[1])
