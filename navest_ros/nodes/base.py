@@ -47,6 +47,9 @@ class BaseNode(Node):
     def __init__(self, name: str, settings: Settings) -> None:
         """ROS parameters take precedence over `settings`."""
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        if hasattr(self.context, 'untrack_node'):
+            # Kilted would call destroy_node at shutdown, also on a node whose constructor failed.
+            self.context.untrack_node(self)
         given = self.get_parameters_by_prefix('')
         self.settings = parameters.with_parameters(settings, given.values())
         parameters.declare(self, self.settings, self.ADJUSTABLE)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 
+from navest_ros.errors import NavestError
 from navest_ros.geometry.rotations import matrix_from_rpy, quat_from_matrix
 from navest_ros.navigation.odom_frame import Pose
 from navest_ros.navigation.results import Finding, Learnt
@@ -29,6 +30,7 @@ class Mountings:
         self._tree = TransformTree()
         self._parents: dict[str, str] = {}
         self._frames: dict[str, str] = {}
+        self._refusal = ''
         # The top of the rigid body and its pose in base_link. Where base_link hangs on a
         # base_footprint, odom must hold that: a frame has one parent.
         self.root: tuple[str, Pose | None] = self._base, None
@@ -41,12 +43,19 @@ class Mountings:
             self._changed()
 
     def fill(self, settings: Settings) -> Settings:
-        return with_mountings(settings, self._tree, self._base, self._frames)
+        self._refusal = ''
+        try:
+            return with_mountings(settings, self._tree, self._base, self._frames)
+        except NavestError as error:
+            self._refusal = f'The mountings on /tf_static are not used: {error}'
+            return settings
 
     def is_static(self, child: str) -> bool:
         return child in self._parents
 
     def findings(self) -> list[Finding]:
+        if self._refusal:
+            return [Finding('error', 'mounting', self._refusal)]
         # With no static transform to the body at all, the user has probably chosen to do without.
         described = self._base in (*self._parents, *self._parents.values())
         texts = failed_lookups(self._node.settings, self._tree, self._base, self._frames)
