@@ -25,6 +25,9 @@ class Recording:
         if not length(table):
             self.notes.append(f'{source}: it holds no rows.')
         elif table_name in self.tables:
-            self.notes.append(f'{source}: left out, in favour of {self.sources[table_name]}.')
+            first = self.sources[table_name]
+            self.notes.append(
+                f'{source}: its {table_name} rows are left out, in favour of {first}.'
+            )
         else:
             self.tables[table_name], self.sources[table_name] = table, source
