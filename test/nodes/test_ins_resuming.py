@@ -10,6 +10,7 @@ pytest.importorskip('rclpy')
 
 from drivers import T0, Drivers, cut, drive
 from hosted import host  # noqa: F401
+from live import Graph
 
 from navest_ros.settings.schema import value_of
 
@@ -32,15 +33,17 @@ def test_after_a_kill_it_has_its_origin_and_calibration(ros, tables, tmp_path):
     node.popen.returncode = 0  # it was meant to
     learnt = json.loads(path.read_text())['learnt']
 
-    ros.run('ins', **given)
-    ros.hear('ins', 'held the origin and the learnt calibration')
-    drivers = Drivers(ros)
-    ros.settle()
-    assert not drivers.odometry  # it knows where map is, and not where it is itself
-    after = drivers.play(cut(tables, T0 + 27, T0 + 29))[0].pose.pose.position
+    # In another domain: DDS does not always join a newcomer to what a killed process has left.
+    with Graph(tmp_path / 'new') as again:
+        again.run('ins', **given)
+        again.hear('ins', 'held the origin and the learnt calibration')
+        drivers = Drivers(again)
+        again.settle()
+        assert not drivers.odometry  # it knows where map is, and not where it is itself
+        after = drivers.play(cut(tables, T0 + 27, T0 + 29))[0].pose.pose.position
+        text = again.wait(lambda: again.values('ins').get('lever_arm [m]'), 'the lever arm')
     assert np.hypot(before.x, before.y) > 100
     assert np.hypot(after.x - before.x, after.y - before.y) < 25
-    text = ros.wait(lambda: ros.values('ins').get('lever_arm [m]'), 'the lever arm')
     np.testing.assert_allclose(np.array(text.split(), float), learnt['gnss.lever_arm'], atol=0.05)
 
 
