@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from navest_ros.arrays import Array
+from navest_ros.estimation.kernels import whitener
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import quat_inverse, quat_multiply, rotvec_from_quat
 from navest_ros.jit import kernel
@@ -119,7 +120,7 @@ class Bank:
         return children
 
     def _thin(self) -> None:
-        states = [state for state in self.states if _is_finite(state.covariance)]
+        states = [state for state in self.states if _is_sound(state.covariance)]
         if len(states) > 1:
             states.sort(key=lambda state: -state.log_weight)
             challenged = states[0].t - states[0].memory.get('challenged_t', -math.inf) < _TRIAL_S
@@ -189,11 +190,14 @@ def _by_type(samples: list[Sample]) -> dict[type | None, list[Sample]]:
 
 
 @kernel
-def _is_finite(covariance: Array) -> bool:
-    trace = 0.0
+def _is_sound(covariance: Array) -> bool:
+    """Finite, and in its core positive but for rounding. Wild samples that persist can end that."""
+    trace, core = 0.0, covariance[:CORE_SIZE, :CORE_SIZE].copy()
     for i in range(len(covariance)):
         trace += covariance[i, i]
-    return math.isfinite(trace)
+    for i in range(CORE_SIZE):
+        core[i, i] += 1e-7 * core[i, i] + 1e-10
+    return math.isfinite(trace + whitener(core)[0, 0])
 
 
 def _offset(state: State, reference: State) -> Array:

@@ -13,6 +13,7 @@ _LONGEST_M = 1e8
 _REMEMBERED = 5000  # ranges, to know a duplicate by
 _MOST_NAMES, _MOST_TAGS = 200, 16
 _SILENCE_S = 10.0
+_LOOP_S = 1.0  # a stamp so far back begins another round of a bag
 _REMEDIES = {
     'negative, zero or not finite': 'Check the driver and the antenna delay.',
     'duplicates of the same stamp and pair': 'Check that one node publishes them, and its stamps.',
@@ -52,6 +53,8 @@ class Screen:
         bearing_alone = math.isnan(sample.range_m) and abs(sample.bearing_rad) < 100
         if not (sane or bearing_alone) or sample.reference == sample.target:
             return self._count(_BAD, sample.target)
+        if self._relay and sample.t < next(reversed(self._recent), key)[0] - _LOOP_S:
+            self._recent.clear()
         if key in self._recent:
             return self._count(_DUPLICATE, sample.target)
         if sample.source not in self._tags and len(self._tags) >= _MOST_TAGS:
