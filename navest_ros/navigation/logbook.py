@@ -15,7 +15,7 @@ from navest_ros.navigation.navigator import Navigator
 from navest_ros.navigation.output import base_covariance
 from navest_ros.navigation.results import Learnt, Record, Solution
 from navest_ros.navigation.smoother import Smoother
-from navest_ros.navigation.trajectory import Knots, result_table
+from navest_ros.navigation.trajectory import Knots, track_of
 from navest_ros.settings.schema import changed
 from navest_ros.tables import Table, length
 
@@ -30,16 +30,19 @@ class Logbook:
         self._navigator, self._motion = navigator, navigator._motion
         self._smoother = smoother
         self._knots = Knots()
-        self._samples: list[Array] = []
+        self._samples = bytearray()  # which grows in place
         self._records: dict[str, list[Record]] = defaultdict(list)
         self._record_tables: dict[str, list[Table]] = defaultdict(list)  # of older ones: smaller
         self._learnt: list[tuple[float, dict[str, Learnt]]] = []
         self._learnt_due_t = -math.inf
         self._heading_known_t: float | None = None
         self._clock: int | None = None
-        navigator._timeline.on_motion = self._samples.append
+        navigator._timeline.on_motion = self._add_samples
         navigator._health.on_records = self._add_records
         navigator._health.whole_run = True
+
+    def _add_samples(self, rows: Array) -> None:
+        self._samples += rows.tobytes()
 
     def _add_records(self, records: list[Record]) -> None:
         for aid, run in groupby(records, attrgetter('aid')):
@@ -74,19 +77,9 @@ class Logbook:
         status = navigator.status()
         if not self._knots:
             raise NavestError(f'the navigator never started. {_why_not(navigator, inputs)}')
-        samples = np.concatenate(self._samples) if self._samples else np.empty((0, 1))
-        self._samples.clear()
         states, frame = navigator._timeline.bank.states, navigator.frame
         learnt_settings = navigator._learnt_settings(states[0]) if states else {}
-        shape = {
-            'attitude': motion.has_attitude or self._heading_known_t is not None,
-            'timed': motion.table is not None and self._clock is not None,
-        }
-        filtered = result_table(motion, self._knots, samples, frame, smooth=False, **shape)
-        smoothed = None
-        if self._smoother is not None:
-            knots = self._smoothed_knots(self._smoother)
-            smoothed = result_table(motion, knots, samples, frame, smooth=True, **shape)
+        filtered, smoothed = self._tables()
         return Solution(
             motion.name, frame.origin if frame else None, filtered, smoothed,
             _learnt_table(self._learnt),
@@ -94,6 +87,21 @@ class Logbook:
              for aid, records in self._records.items()},
             status, self._heading_known_t, {**changed(navigator.settings), **learnt_settings},
         )  # fmt: skip
+
+    def _tables(self) -> tuple[Table, Table | None]:
+        """Ten hours of each fill half a gigabyte, so what they came from is let go in turn."""
+        motion, frame = self._motion, self._navigator.frame
+        attitude = motion.has_attitude or self._heading_known_t is not None
+        timed = motion.table is not None and self._clock is not None
+        samples = np.frombuffer(self._samples).reshape(-1, len(motion.columns))
+        passes = [self._knots, *([self._smoothed_knots(self._smoother)] if self._smoother else [])]
+        self._knots, self._samples, tracks = Knots(), bytearray(), []
+        while passes:
+            shape = {'smooth': bool(tracks), 'attitude': attitude, 'timed': timed}
+            tracks.append(track_of(motion, passes.pop(0), samples, frame, **shape))
+        del samples
+        filtered, *smoothed = (track.table() for track in tracks)
+        return filtered, smoothed[0] if smoothed else None
 
     def _smoothed_knots(self, smoother: Smoother) -> Knots:
         filtered, knots, motion = self._knots, Knots(), self._motion

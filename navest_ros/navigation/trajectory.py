@@ -1,5 +1,7 @@
 """From the estimates at epochs to a result table with a row for each motion sample."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from navest_ros.arrays import Array
@@ -18,7 +20,7 @@ _SLEW = 0.5  # the applied time offset changes by at most this much a second, so
 # A knot is t, the time offset, the quaternion, nine variances, and as much of the mean as a motion
 # model needs.
 _VARIANCE, _MEAN, _MOTION_STATES = 6, 15, SIZE
-_KNOTS_AT_ONCE = 2000
+_KNOTS_AT_ONCE = 1000
 
 
 class Knots:
@@ -37,7 +39,8 @@ class Knots:
     ) -> None:  # fmt: skip
         """`covariance` is that of base_link's position, velocity and attitude."""
         if (count := len(self.earths)) == len(self._rows):
-            self._rows = np.concatenate([self._rows, np.zeros_like(self._rows[: count // 2])])
+            self._rows, old = np.zeros((2 * count, self._rows.shape[1])), self._rows
+            self._rows[:count] = old
         _fill(self._rows[count], t, time_offset_s, quaternion, covariance, mean)
         self.earths.append(earth)
 
@@ -62,10 +65,24 @@ class Knots:
         return self.rows[:, _VARIANCE:_MEAN]
 
 
-def result_table(
+class Track(NamedTuple):
+    """A result table whose sigmas are not yet spread over the rows."""
+
+    columns: Table
+    sd: Array  # a row for each knot. Single precision is plenty, and saves a fifth of the memory
+    counts: Array  # of the rows of each knot
+    stamps: Table
+
+    def table(self) -> Table:
+        sds = zip(_SD_COLUMNS, self.sd.T, strict=False)
+        spread = {f'sd_{name}': np.repeat(column, self.counts) for name, column in sds}
+        return self.columns | spread | self.stamps
+
+
+def track_of(
     motion: Motion, knots: Knots, samples: Array, frame: MapFrame | None, *, smooth: bool,
     attitude: bool, timed: bool,
-) -> Table:  # fmt: skip
+) -> Track:  # fmt: skip
     """Each knot is carried on through the samples up to the next; if `smooth`, bent to meet it.
 
     If `timed`, a time offset is in play, and t is on the GNSS clock.
@@ -97,14 +114,8 @@ def result_table(
         columns = (*(frame.to_geodetic(track[:, :3]) if frame else ()), *track.T)
         for name, column in zip(names, columns, strict=False):
             table[name][part] = column
-    del wanted_s, applied_s
-    # Single precision is plenty for a sigma, and saves a fifth of the memory.
-    sd = np.sqrt(knots.variances.clip(min=1e-12)).astype(np.float32)
-    for name, column in zip(_SD_COLUMNS[: 9 if attitude else 6], sd.T, strict=False):
-        table[f'sd_{name}'] = np.repeat(column, counts)
-    if timed:
-        table['t_imu'] = t
-    return table
+    sd = np.sqrt(knots.variances[:, : 9 if attitude else 6].clip(min=1e-12)).astype(np.float32)
+    return Track(table, sd, counts, {'t_imu': t} if timed else {})
 
 
 def _track(
