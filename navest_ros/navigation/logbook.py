@@ -15,7 +15,7 @@ from navest_ros.navigation.navigator import Navigator
 from navest_ros.navigation.output import base_covariance
 from navest_ros.navigation.results import Learnt, Record, Solution
 from navest_ros.navigation.smoother import Smoother
-from navest_ros.navigation.trajectory import Knots, track_of
+from navest_ros.navigation.trajectory import Knots, Track, track_of
 from navest_ros.settings.schema import changed
 from navest_ros.tables import Table, length
 
@@ -95,7 +95,8 @@ class Logbook:
         timed = motion.table is not None and self._clock is not None
         samples = np.frombuffer(self._samples).reshape(-1, len(motion.columns))
         passes = [self._knots, *([self._smoothed_knots(self._smoother)] if self._smoother else [])]
-        self._knots, self._samples, tracks = Knots(), bytearray(), []
+        self._knots, self._samples = Knots(), bytearray()
+        tracks: list[Track] = []
         while passes:
             shape = {'smooth': bool(tracks), 'attitude': attitude, 'timed': timed}
             tracks.append(track_of(motion, passes.pop(0), samples, frame, **shape))
