@@ -1,11 +1,15 @@
 """What the benchmarks share: a figure beside its peer's, the clocks, and the printed table."""
 
 import math
+import os
 import resource
 import subprocess
+import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from unittest.mock import patch
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,15 @@ def least_cpu_s(*works: Callable[[], object], rounds: int = 5) -> list[float]:
 def _cpu_s() -> float:
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + children.ru_utime + children.ru_stime
+
+
+@contextmanager
+def bytecode_kept() -> Iterator[None]:
+    """As an install has it, even where Python is told to write none."""
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ):
+        if os.environ.pop('PYTHONDONTWRITEBYTECODE', None):
+            os.environ['PYTHONPYCACHEPREFIX'] = folder
+        yield
 
 
 def run(*command: object) -> None:

@@ -17,10 +17,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
-from figures import Figure, run, show
+from figures import Figure, bytecode_kept, run, show
 
 from navest_ros.nodes import NODES
 from navest_ros.settings import Settings, override
@@ -66,7 +65,7 @@ def measure() -> list[Figure]:
     figures = [_limited('navest --help', min(_help_s() for _ in range(5)), 0.3, 's')]
     if importlib.util.find_spec('rclpy') is None:
         return [*figures, Figure('the nodes', math.nan, 'rclpy', math.nan, '')]
-    with _bytecode_kept():
+    with bytecode_kept():
         for name in NODES:  # the first start may compile
             ready_s = min(_ready_s(name) for _ in range(4))
             figures.append(_limited(f'{name}: ready', ready_s, 2, 's'))
@@ -94,15 +93,6 @@ def _help_s() -> float:
     began_s = time.perf_counter()
     run(sys.executable, '-m', 'navest_ros', '--help')
     return time.perf_counter() - began_s
-
-
-@contextmanager
-def _bytecode_kept() -> Iterator[None]:
-    """As an install has it, even where Python is told to write none."""
-    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ):
-        if os.environ.pop('PYTHONDONTWRITEBYTECODE', None):
-            os.environ['PYTHONPYCACHEPREFIX'] = folder
-        yield
 
 
 @contextmanager

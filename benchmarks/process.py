@@ -13,12 +13,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from figures import Figure, least_cpu_s, run, show
+from figures import Figure, bytecode_kept, least_cpu_s, run, show
 
 NAVEST = sys.executable, '-m', 'navest_ros'
 RATE_HZ, PEER_SAMPLES = 100, 6000
 
 
+@bytecode_kept()
 def measure() -> list[Figure]:
     figures = []
     with tempfile.TemporaryDirectory() as name:

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from figures import Figure, least_cpu_s, run, show
+from figures import Figure, bytecode_kept, least_cpu_s, run, show
 
 from navest_ros.geometry.wgs84 import ecef_from_geodetic
 
@@ -28,6 +28,7 @@ PEER_OPTIONS = (
 EPOCHS = 3600
 
 
+@bytecode_kept()
 def measure() -> list[Figure]:
     figures = []
     for systems, words in ('GEC', 'GPS, Galileo and BeiDou'), ('G', 'GPS alone'):

@@ -127,7 +127,11 @@ class Graph:
         process = self.navest(
             'run', *nodes, '--ros-args', *ros_args, *parameter_arguments(parameters)
         )
-        self.wait(lambda: all(map(self.status, nodes)), f'{" and ".join(nodes)} to start')
+
+        def started(node):
+            return self.status(node) and 'Loading the filter' not in self.status(node).message
+
+        self.wait(lambda: all(map(started, nodes)), f'{" and ".join(nodes)} to start')
         return process
 
     def finish(self, process):

@@ -77,8 +77,7 @@ class Logbook:
         status = navigator.status()
         if not self._knots:
             raise NavestError(f'the navigator never started. {_why_not(navigator, inputs)}')
-        states, frame = navigator._timeline.bank.states, navigator.frame
-        learnt_settings = navigator._learnt_settings(states[0]) if states else {}
+        frame, learnt_settings = navigator.frame, navigator.learnt_settings()
         filtered, smoothed = self._tables()
         return Solution(
             motion.name, frame.origin if frame else None, filtered, smoothed,

@@ -1,6 +1,7 @@
 """The navigator as its users see it: rows in, an estimate and a status out."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -148,6 +149,23 @@ class Navigator:
             tip.covariance, tip.turn_variance, bank.heading_known, tip.time_offset_s,
         )  # fmt: skip
 
+    def before_epoch(self, work: Callable[[], None]) -> None:
+        """Do `work`, and only then run any epoch that its rows complete.
+
+        So an estimate taken there is quick, but lacks the corrections of that epoch.
+        """
+        timeline = self._timeline
+        timeline.advance()
+        timeline.paused, last_t = True, timeline.t
+        try:
+            work()
+        finally:
+            timeline.paused = False
+        timeline.advance()
+        if timeline.t != last_t:
+            self._tip = None
+            self.estimate()  # the first after an epoch is dearer
+
     def _time_offset(self, state: State) -> float:
         if self.motion_table is None or 'time_offset' not in state.blocks:
             return 0.0
@@ -164,7 +182,11 @@ class Navigator:
         parts = [self._motion.learnt(state), *(aid.learnt(state) for aid in self._aids)]
         return {name: value for part in parts for name, value in part.items()}
 
-    def _learnt_settings(self, state: State) -> dict[str, Any]:
+    def learnt_settings(self) -> dict[str, Any]:
+        """What it has learnt, by dotted key, as settings that start another run from there."""
+        if not self._timeline.bank.states:
+            return {}
+        state = self._timeline.bank.states[0]
         parts = [
             self._motion.learnt_settings(state),
             *(a.learnt_settings(state) for a in self._aids),

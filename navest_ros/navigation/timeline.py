@@ -38,6 +38,7 @@ class Timeline:
     ) -> None:
         self.bank = bank
         self.t = -math.inf  # the end of the last epoch
+        self.paused = False  # then `advance` does nothing
         self.on_epoch: Callable[[Bank], None] | None = None
         self.on_motion: Callable[[Array], None] | None = None
         self._history_s, self._on_records = history_s, on_records
@@ -109,7 +110,7 @@ class Timeline:
 
     def advance(self) -> None:
         """Run every epoch that is complete."""
-        while (end := self._next_end()) is not None:
+        while not self.paused and (end := self._next_end()) is not None:
             t, samples, first = end
             count = bisect.bisect_right(self._waiting, t, key=_stamp)
             arrived, self._waiting[:count] = self._waiting[:count], []

@@ -3,6 +3,10 @@
 from collections import deque
 from dataclasses import replace
 
+import numpy as np
+
+from navest_ros.estimation.kernels import whitener
+from navest_ros.navigation.odom_frame import OdomFrame
 from navest_ros.settings import Settings
 from navest_ros.team.messages import Message
 from navest_ros.team.onboard import Onboard
@@ -11,6 +15,8 @@ from navest_ros.team.station import CentreStation, RobotStation, Station
 
 def rehearse(like: Settings) -> None:
     """With the fusion that these settings ask for."""
+    whitener(np.eye(1))  # which the pair below does not always reach
+    OdomFrame.warm_up()  # for a guest's poses
     fusion = 'centralized' if like.team.role == 'centre' else like.fusion
     settings = Settings(platform='planar', motion='odometry', fusion=fusion)
     settings = replace(settings, team=replace(settings.team, method=like.team.method))

@@ -1,17 +1,22 @@
 """The ins node with no motion sensor and no GNSS: ranges alone tell the time."""
 
+import math
+
 import numpy as np
 import pytest
 
 pytest.importorskip('rclpy')
 
-from drivers import T0, xyz
+from drivers import T0, drive, xyz
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from hosted import host  # noqa: F401
+from hosted import host, messages  # noqa: F401
 from live import stamp_s
 from nav_msgs.msg import Odometry
 
+from navest_ros.navigation import Navigator
 from navest_ros.nodes.ins.pacing import Pacing
+from navest_ros.recordings.messages import row_from_message
+from navest_ros.settings import Settings
 
 ANCHORS_M = np.array([[0, 0, 0], [10, 0, 2], [10, 10, 0], [0, 10, 3], [5, -2, 4]], float)
 NAMES = np.array(list('abcde'))
@@ -53,3 +58,21 @@ def test_a_source_that_lags_is_no_jump_and_a_loop_is_one():
         assert late == [{'t': 108.0}]
         assert pacing.latest_t == 109.5
     assert jumps == [-9.5]
+
+
+def test_a_fast_imu_gets_the_result_of_an_epoch_one_sample_later(host):  # noqa: F811
+    tables = drive(3, **{'simulation.imu_rate': 400}).tables
+    navigator, on_time = Navigator(), {}
+    for name, message in messages(tables):
+        if name in ('imu', 'fix'):
+            navigator.add_row(name, row_from_message(name, message, Settings()))
+        if name == 'imu' and (estimate := navigator.estimate()):
+            on_time[estimate.t] = estimate.position_m
+    host.run('ins')
+    odometry = host.listen('odometry/filtered', Odometry)
+    host.play(tables)
+    assert len(odometry) == len(on_time)
+    miss_m = np.array([math.dist(xyz(m.pose.pose.position), on_time[stamp_s(m)]) for m in odometry])
+    differing = np.flatnonzero(miss_m > 1e-6)
+    assert len(differing) > 5
+    assert not (np.diff(differing) % 40).any()

@@ -118,3 +118,17 @@ def test_the_results_of_a_newer_version_are_left_alone(tmp_path):
     before = content(out)
     assert 'summary.json is 2, and' in navest('process', tmp_path / 'pose.csv', '--out', out)
     assert content(out) == before
+
+
+@pytest.mark.parametrize('release', RELEASES, ids=lambda path: path.name)
+def test_a_state_file_resumes(release):
+    pytest.importorskip('rclpy')
+    from navest_ros.nodes.ins.state_file import StateFile
+
+    stored = json.loads((release / 'state.json').read_text())
+    settings = load_settings(None, ['platform=car', f'ros.state_file={release / "state.json"}'])
+    resumed = StateFile(settings, Calibration()).fill(settings)
+    assert list(resumed.origin) == stored['origin']
+    assert len(stored['learnt']) > 5
+    for key, value in stored['learnt'].items():
+        assert_array_equal(value_of(resumed, key), value)

@@ -50,6 +50,7 @@ _INPUTS: dict[str, tuple[type, ...]] = {
     'start': (),
 }
 _QUEUE_LENGTH = 2000
+_FAST_STEP_S = 0.006  # an IMU of 200 Hz or more
 _IMU_SAMPLE = itemgetter(*TABLES['imu'].required)
 _STATES = {
     'waiting': 'Not started.',
@@ -148,7 +149,12 @@ class InsNode(BaseNode):
         return [] if status.phase == 'waiting' else self._units.findings(self._sources['imu'].topic)
 
     def _receive_imu(self, data: bytes) -> None:
-        self._receive('imu', read_imu(data))
+        message = read_imu(data)
+        # An epoch takes milliseconds. Where the next sample is that near, it brings the result.
+        if 0 < stamp_s(message) - self._published_t < _FAST_STEP_S:
+            self.navigator.before_epoch(partial(self._receive, 'imu', message))
+        else:
+            self._receive('imu', message)
 
     def _receive(self, name: str, message: Any) -> None:
         rows = self._rows(name, message)

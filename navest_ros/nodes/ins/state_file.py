@@ -118,7 +118,7 @@ def _learnt_settings(navigator: Navigator) -> dict[str, Any]:
     """Nothing while it aligns, or where a value has run out of its setting's range."""
     if navigator.status().phase != 'navigating':
         return {}
-    learnt = navigator._learnt_settings(navigator._timeline.bank.states[0])
+    learnt = navigator.learnt_settings()
     try:
         override(Settings(), learnt)
     except NavestError:

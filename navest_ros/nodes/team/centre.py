@@ -13,8 +13,8 @@ class CentreNode(BaseNode):
         super().__init__(name, settings)
         self._post = Post(self)
         self._station = CentreStation(self.settings, self._post.send)
-        rehearse(self.settings)
         self._post.serve(self._station)
+        self.load_kernels(lambda: rehearse(self.settings))
 
     def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
         findings, figures = self._station.diagnose()

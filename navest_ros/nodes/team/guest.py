@@ -29,7 +29,6 @@ class GuestNode(BaseNode):
         super().__init__(name, settings)
         self._post = Post(self)
         self._station = RobotStation(settings.team.name, self.settings, self._post.send)
-        rehearse(self.settings)
         self._guest = Guest(settings.team.name, self.settings, new_life())
         self._site = LiveSite(self, self._guest.add_row)
         for table, row in self._site.rows():
@@ -40,6 +39,7 @@ class GuestNode(BaseNode):
         self.subscribe(CHANNELS['ranges'].topic, PointCloud2, self._ranges)
         self._post.serve(self._station)
         TeamMarkers(self, self._station)
+        self.load_kernels(lambda: rehearse(self.settings))
 
     def diagnose(self) -> tuple[str, list[Finding], dict[str, str]]:
         findings, figures = self._station.diagnose()

@@ -17,7 +17,6 @@ class RobotNode(InsNode):
     def __init__(self, settings: Settings, name: str) -> None:
         self._post = Post(self)
         self._station = RobotStation(settings.team.name, settings, self._post.send)
-        rehearse(settings)
         super().__init__(settings, name)
         self._post.serve(self._station)
         TeamMarkers(self, self._station)
@@ -28,6 +27,10 @@ class RobotNode(InsNode):
         state, findings, figures = super().diagnose()
         of_team, more = self._station.diagnose()
         return state, findings + of_team, figures | more | self._post.figures()
+
+    def _rehearse(self) -> None:
+        super()._rehearse()
+        rehearse(self.settings)
 
     def _new_navigator(self, settings: Settings) -> Navigator:
         self._member = Onboard(settings.team.name, settings, new_life())
