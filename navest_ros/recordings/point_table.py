@@ -91,6 +91,8 @@ def _column(cloud: Any, field: Any, is_text: bool) -> Array:
     try:
         kind = ('>' if cloud.is_bigendian else '<') + _KINDS[field.datatype]
         spelt = is_text and field.count > 1  # otherwise a number serves as the name
+        if spelt and field.count > min(cloud.point_step, len(cloud.data)):  # numpy 1 overflows
+            raise ValueError
         dtype = np.dtype(f'S{field.count}' if spelt else kind)
         if field.offset + dtype.itemsize > cloud.point_step or _overlaps(cloud):
             raise ValueError
