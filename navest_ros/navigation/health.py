@@ -104,7 +104,7 @@ class Health:
             phase = 'aligning'
             text = (
                 'The heading is not known yet, so yaw is arbitrary and its sigma is wide. It is '
-                'found from motion: speed up, brake or turn while fixes come, or add a '
+                'found from motion: speed up, brake or turn while positions come. Or add a '
                 'magnetometer or a heading.'
             )
             findings.append(Finding('warning', 'heading', text))
