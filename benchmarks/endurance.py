@@ -29,7 +29,14 @@ def main(hours: float = 24) -> str | None:
         print('  error over sigma of position, velocity, attitude:', ratios.round(2))
         print(f'  yaw sigma {np.degrees(late.sd[-1, 8]):.2f} deg; memory grew {grown_mb:.1f} MB')
         print('  warnings:', *run.warnings or ['none'])
-        if ratios.max() > 2 or grown_mb > 5:
+        # At rest the tilt's error is one draw of the bias, so it is its sigma that must not fall.
+        first_deg, last_deg = np.degrees([run.errors.between(600).sd[0, 6:8], late.sd[-1, 6:8]])
+        print(
+            f'  tilt sigma {first_deg.round(2)} deg after ten minutes, {last_deg.round(2)} at last'
+        )
+        resting = name == 'at rest'
+        fallen = resting and (last_deg < 0.95 * first_deg).any()
+        if ratios[: 6 if resting else 9].max() > 2 or fallen or grown_mb > 5:
             faults.append(name)
     return f'False confidence or growing memory: {", ".join(faults)}.' if faults else None
 
