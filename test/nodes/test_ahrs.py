@@ -56,6 +56,7 @@ class Driver:
 
 @pytest.mark.skipif(not tf.AVAILABLE, reason='tf2_msgs is absent')
 def test_nine_axes_with_mountings_from_tf_and_declination_from_a_fix(ros):
+    pytest.importorskip('pygeomag')
     ros.run('ahrs', ahrs__world_frame='ned', ahrs__remove_gravity=True, ahrs__publish_tf=True)
     ros.hear('ahrs', 'Waiting for /imu/data_raw')
     driver, transforms = Driver(ros, mag=True), ros.listen('/tf', tf.TFMessage)

@@ -133,5 +133,7 @@ def test_overloaded_it_drops_with_a_warning_and_recovers(ros, tmp_path):
     ros.settle()
     send(100)
     ros.wait(lambda: len(odometry) == 100, 'an estimate for each message')
-    assert np.linalg.norm(xyz(odometry[-1].pose.pose.position)) < 100
+    # It has coasted for as long as the flood took.
+    sd_m = np.sqrt(odometry[-1].pose.covariance[:15:7])
+    assert (np.abs(xyz(odometry[-1].pose.pose.position)) < 4 * sd_m).all()
     assert ros.values('ins')['dropped /imu/data_raw'] == dropped
