@@ -1,5 +1,6 @@
 """The `navest` command. Each subcommand is the `command` of the module of its name."""
 
+import gc
 import importlib
 import sys
 
@@ -48,3 +49,5 @@ def main() -> None:
         _navest(prog_name='navest')
     except NavestError as error:
         sys.exit(f'navest: {error}')
+    finally:
+        gc.freeze()  # a last collection of numba's objects would take a fifth of a second

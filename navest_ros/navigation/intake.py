@@ -36,7 +36,8 @@ class Intake:
 
     def add_sample(self, aid: str, sample: Sample) -> None:
         """Take a valid sample of an aid."""
-        for name, admitted in [(aid, sample)] if self._motion.table else self._sift(aid, sample):
+        trusted = self._motion.table or (sample.t == self._newest_t and not self._ahead)
+        for name, admitted in ((aid, sample),) if trusted else self._sift(aid, sample):
             if not self._timeline.add(admitted):
                 self._health.add([Record(admitted.t, name, Outcome.LATE)])
 

@@ -13,13 +13,15 @@ from navest_ros.errors import NavestError
 from navest_ros.navigation.bank import UNKNOWN_YAW_VARIANCE, Bank
 from navest_ros.navigation.navigator import Navigator
 from navest_ros.navigation.output import base_covariance
-from navest_ros.navigation.results import Learnt, Record, Solution
+from navest_ros.navigation.results import Learnt, Outcome, Record, Solution
 from navest_ros.navigation.smoother import Smoother
 from navest_ros.navigation.trajectory import Knots, Track, track_of
 from navest_ros.settings.schema import changed
 from navest_ros.tables import Table, length
 
 _RECORDS_AT_ONCE = 5000
+_OUTCOME_NUMBERS = {outcome: number for number, outcome in enumerate(Outcome)}
+_OUTCOME_TEXTS = np.array([outcome.value for outcome in Outcome])
 _LEARNT_SHARE = 1 / 300  # of the time so far, between two notes of what has been learnt
 
 
@@ -154,7 +156,7 @@ def _record_table(records: list[Record]) -> Table:
     t, _, outcomes, residuals, sds, nis, sources = zip(*records, strict=True)
     table: Table = {
         't': np.array(t),
-        'outcome': np.array([outcome.value for outcome in outcomes]),
+        'outcome': _OUTCOME_TEXTS[np.fromiter(map(_OUTCOME_NUMBERS.get, outcomes), int, len(t))],
         'source': np.array(sources),
         'nis': np.array(nis),
     }

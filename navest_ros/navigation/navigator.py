@@ -80,7 +80,7 @@ class Navigator:
 
     def add_row(self, table: str, row: Row) -> None:
         """Take one row, with the columns of its table. Bad values are counted, never raised."""
-        if table == self.motion_table or (table == 'imu' and self._gyro):
+        if table == self._motion.table or (table == 'imu' and self._gyro):
             columns = Inertial.columns if table == 'imu' else self._motion.columns
             self._add_motion(table, np.array([[row.get(key, math.nan) for key in columns]], float))
         elif table in SAMPLES_OF_ROW:
@@ -110,14 +110,16 @@ class Navigator:
         aid = self._aid_of.get(type(sample))
         if aid is None:
             return
-        if self.motion_table and aid.on_gnss_clock and self.settings.gnss.time_offset:
+        paced = self._motion.table
+        if paced and aid.on_gnss_clock and self.settings.gnss.time_offset:
             sample = replace(sample, t=sample.t + self.settings.gnss.time_offset)
         if not (math.isfinite(sample.t) and aid.valid(sample)):
             self._health.add([Record(sample.t, aid.name, Outcome.INVALID)])
             return
-        if self.motion_table is None:
+        if paced:
+            self._health.note_arrival(aid.name, sample.t, self._timeline.newest_t)
+        elif self._start_due:
             self._give_start(sample.t)
-        self._health.note_arrival(aid.name, sample.t, self._timeline.newest_t)
         self._intake.add_sample(aid.name, sample)
 
     def _give_start(self, t: float) -> None:

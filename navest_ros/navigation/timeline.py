@@ -70,8 +70,13 @@ class Timeline:
         """Take an aid's sample. False if it is older than the history."""
         if sample.t <= self.t and not self._rewind(sample.t):
             return False
-        bisect.insort(self._waiting, sample, key=_stamp)
-        del self._waiting[MOST_WAITING:]
+        waiting = self._waiting
+        if waiting and sample.t < waiting[-1].t:
+            bisect.insort(waiting, sample, key=_stamp)
+        else:
+            waiting.append(sample)
+        if len(waiting) > MOST_WAITING:
+            waiting.pop()
         return True
 
     def add_motion(self, rows: Array) -> None:
