@@ -89,6 +89,8 @@ def _turns_in_degrees(t: Array, accel: list[Array], gyro: list[Array], gravity: 
         return False
     edges = starts[:, None] + np.linspace(0, _WINDOW_S, _WINDOW_STEPS + 1)
     velocity_steps, angle_steps = _increments(t, accel, edges), _increments(t, gyro, edges)
+    if np.linalg.norm(angle_steps, axis=2).sum(axis=1).max() < 1:  # too little to be absurd
+        return False
     as_rad = _mean_force(velocity_steps, angle_steps) / gravity
     spinning = np.linalg.norm(angle_steps.sum(axis=1), axis=1) / _WINDOW_S
     absurd = (as_rad < 0.8) | (spinning > _FASTEST_STEADY_TURN_RAD_S)
