@@ -21,10 +21,12 @@ from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.motion.base import Motion, has_left
 from navest_ros.navigation.output import base_covariance
 from navest_ros.navigation.results import Record
-from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, State, sd_of_yaw
+from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, POSITION, State, sd_of_yaw
 from navest_ros.samples import Sample, Start
 
 _DROP_LOG_WEIGHT = -14.0
+# A twin of the leader would never fall further behind, and would cost as much time.
+_TWIN_LOG_WEIGHT, _TWIN_RAD, _TWIN_SIGMAS = -5.0, 0.06, 3.0
 _MOST_HYPOTHESES = 32
 _START_WINDOW_S = 5.0
 _GRACE_S, _TRIAL_S = 2.2, 8.0  # in which new rivals are not weighed, and hardly dropped
@@ -129,6 +131,9 @@ class Bank:
             for state in states[:_MOST_HYPOTHESES]:
                 if state.log_weight < floor:
                     break
+                behind = state.log_weight < states[0].log_weight + _TWIN_LOG_WEIGHT
+                if behind and not challenged and is_twin(states[0], state):
+                    continue
                 twin = next((other for other in kept if _alike(other, state)), None)
                 if twin is None:
                     kept.append(state)
@@ -203,6 +208,17 @@ def _is_sound(covariance: Array) -> bool:
 def _offset(state: State, reference: State) -> Array:
     turn = rotvec_from_quat(quat_multiply(state.quaternion, quat_inverse(reference.quaternion)))
     return np.concatenate([state.mean[:6] - reference.mean[:6], turn])
+
+
+def is_twin(leader: State, state: State) -> bool:
+    """Whether it has settled on much the same place and heading, by the same assumptions."""
+    apart_m = abs(state.mean[POSITION] - leader.mean[POSITION])
+    return bool(
+        state.memory.get('settled')
+        and state.memory.get('assumption') == leader.memory.get('assumption')
+        and abs(leader.quaternion @ state.quaternion) > math.cos(_TWIN_RAD / 2)
+        and (apart_m < _TWIN_SIGMAS * leader.sd('position')).all()
+    )
 
 
 def _alike(kept: State, state: State) -> bool:

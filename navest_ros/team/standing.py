@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from navest_ros.navigation.bank import is_twin
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.results import Outcome
-from navest_ros.navigation.state import POSITION, State
+from navest_ros.navigation.state import State
 
 _LEAD = 5.0  # in log weight, from which a hypothesis speaks for the robot
-_TWIN_RAD, _TWIN_SIGMAS = 0.06, 3.0
 _PLACED_FOR_S = 3.0
 _DISPUTED_S, _HEARD_S = 3.0, 5.0
 _LEAST_ASTRAY_M = 2.0
@@ -22,20 +22,10 @@ def places_itself(state: State) -> bool:
 
 
 def has_leader(states: list[State]) -> bool:
-    """It drops the first's twins from `states`: they can last for minutes, and say the same."""
+    """It drops the first's twins from `states`: they say the same, whatever their odds."""
     if len(states) > 1 and states[0].memory.get('settled'):
-        states[1:] = [state for state in states[1:] if not _is_twin(states[0], state)]
+        states[1:] = [state for state in states[1:] if not is_twin(states[0], state)]
     return bool(states) and all(s.log_weight < states[0].log_weight - _LEAD for s in states[1:])
-
-
-def _is_twin(leader: State, state: State) -> bool:
-    apart_m = abs(state.mean[POSITION] - leader.mean[POSITION])
-    return bool(
-        state.memory.get('settled')
-        and state.memory.get('assumption') == leader.memory.get('assumption')
-        and abs(leader.quaternion @ state.quaternion) > math.cos(_TWIN_RAD / 2)
-        and (apart_m < _TWIN_SIGMAS * leader.sd('position')).all()
-    )
 
 
 class Disputes:
