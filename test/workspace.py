@@ -54,6 +54,8 @@ def built(tmp_path_factory, monkeypatch):
     for name, value in _build(workspace).items():
         monkeypatch.setenv(name, value)
     monkeypatch.setenv('NUMBA_DISABLE_JIT', '1')  # or this copy would compile every kernel again
+    if 'numba' in sys.modules:  # which would read that too, and fail in this process
+        monkeypatch.setattr('numba.core.config.reload_config', lambda: None)
     return workspace / 'install/navest_ros'
 
 
