@@ -149,7 +149,7 @@ def _handedness(
             f'The field points {abs(math.degrees(seen_rad)):.0f}° '
             f'{"down, as it does north" if seen_rad > 0 else "up, as it does south"} of the '
             'magnetic equator. If you are on the other side, an axis is mirrored: set origin, '
-            'and calibrating will correct that.'
+            'and with pygeomag installed, calibrating will correct that.'
         )
     elif seen_rad * dip_rad < 0:
         outcome.notes.append("The magnetometer's axes are left-handed; the matrix corrects that.")

@@ -36,6 +36,7 @@ def test_iron_in_any_unit_despite_a_passing_magnet(rng, unit):
     'axes', [[[0, 1, 0], [1, 0, 0], [0, 0, -1]], [[1, 0, 0], [0, 1, 0], [0, 0, -1]]]
 )
 def test_swapped_or_mirrored_axes_and_late_stamps(rng, axes):
+    pytest.importorskip('pygeomag')
     errors = draw_errors(rng)
     errors['mag'].matrix = errors['mag'].matrix @ axes
     tables = record(through(any_poses(rng, 16)), errors, rng)
