@@ -65,6 +65,7 @@ def test_gravity_is_the_slope_of_the_normal_potential(lat_deg, alt_m):
 
 
 def test_the_magnetic_field_has_the_signs_and_sizes_of_the_charts():
+    pytest.importorskip('pygeomag')
     boulder, christchurch = (40.0, -105.3), (-43.5, 172.6)
     assert np.degrees(declination_and_dip(*boulder, 1.6e9)) == pytest.approx((8, 66), abs=1)
     assert np.degrees(declination_and_dip(*christchurch, 1.6e9)) == pytest.approx((24, -69), abs=1)
