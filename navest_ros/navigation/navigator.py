@@ -101,8 +101,7 @@ class Navigator:
             return
         if self._gyro is not None:
             rows = np.array([self._gyro.merge(row) for row in rows])
-        if self._start_due:
-            self._give_start(rows[0, 0])
+        self._give_start(rows[0, 0])
         self._intake.add(rows)
         self._timeline.advance()
 
@@ -118,7 +117,7 @@ class Navigator:
             return
         if paced:
             self._health.note_arrival(aid.name, sample.t, self._timeline.newest_t)
-        elif self._start_due:
+        else:
             self._give_start(sample.t)
         self._intake.add_sample(aid.name, sample)
 

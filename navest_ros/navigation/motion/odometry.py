@@ -58,7 +58,7 @@ class Odometry(Motion):
         state.add('velocity', velocity_m_s, 0.1 + abs(speed_m_s))
         state.add('attitude', np.zeros(3), self._slope_sd)
         state.add('odom_scale', odom.scale, odom.scale_sd, held=True)
-        state.tuned('slip', Factors(np.ones(2), state.t))
+        state.tuned('noise', Factors(np.ones(2), state.t))
         state.add('turn_scale', 0.0, odom.scale_sd, held=True)
         if state.samples[-1, _FROM_GYRO] > 0:
             state.add('turn_bias', 0.0, 0.02, walk=2e-5)
@@ -70,7 +70,7 @@ class Odometry(Motion):
         transition, noise, mean = state.drift(t - state.t)
         track = _integrate(state.mean, state.quaternion, state.earth, samples, first)
         transition[:_SIZE, :_SIZE], own_noise = _error_dynamics(
-            state.mean, samples[first:], track, self._slope_sd, state.memory['slip'].values
+            state.mean, samples[first:], track, self._slope_sd, state.memory['noise'].values
         )
         noise[:_SIZE, :_SIZE] += own_noise
         mean[:6] = track[-1, :6]
@@ -132,7 +132,7 @@ class Odometry(Motion):
             and self.moving(state)
             and not stated
         ):
-            memory['slip'] = memory['slip'].after(state.t, correction, explained, _LEARNING)
+            memory['noise'] = memory['noise'].after(state.t, correction, explained, _LEARNING)
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         return {
