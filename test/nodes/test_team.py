@@ -1,5 +1,6 @@
 """team_fusion: each robot in a process of its own, over real DDS."""
 
+import time
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -111,8 +112,11 @@ def test_robots_outlast_their_centre_and_odom_never_jumps(ros):
     assert alone[1] > 1.3 * before
 
     ros.wait(lambda: fleet.values('').get('states') == '0', 'the new centre')
+    ros.settle()  # or the robots' last diagnostics may still speak of the old centre
     fleet.meet('')
-    fleet.drive(14.0)
+    for tenths in range(91, 141):  # in real time: `drive` waits for the robots, not the centre
+        fleet.drive(tenths / 10)
+        time.sleep(0.1)
     assert fleet.now('r1')[0] < RARE
     assert fleet.now('r1')[1] < 0.6 * alone[1]
     places = [(m.pose.pose.position.x, m.pose.pose.position.y) for m in local]
