@@ -62,7 +62,7 @@ class Agent:
         self._method = member.settings.team.method
         self._links: dict[str, _Link] = defaultdict(_Link)
         self._factors, self._guiding = Factors(), Guiding(member)
-        self._life, self._shadows = member.life, Shadows(member.name, member.life)
+        self._life, self._shadows = member.life, Shadows(member.name)
 
     def sight(self, target: str, seen: Sighting) -> None:
         waiting = self._links[target].waiting
@@ -115,8 +115,7 @@ class Agent:
         if (state := self.member.state()) is None:
             return None
         if self._life != self.member.life:
-            self._life = self.member.life
-            self._shadows = Shadows(self.member.name, self._life)
+            self._life, self._shadows = self.member.life, Shadows(self.member.name)
             for peer in self._links:
                 self._reset(peer)
         self._shadows.move(state.trail.transition)

@@ -26,8 +26,8 @@ _YAW = ATTITUDE.stop - 1
 
 
 class Shadows:
-    def __init__(self, name: str, life: int) -> None:
-        self._random = np.random.default_rng([zlib.crc32(name.encode()), life])
+    def __init__(self, name: str) -> None:
+        self._name = name
         self.errors = np.zeros((0, COUNT))  # a column for each; up to date only while `exchanging`
         self._covariance = self._common = np.zeros((0, 0))
         self._transition: Array | None = None  # since the last exchange
@@ -42,6 +42,9 @@ class Shadows:
     def exchanging(self, state: State) -> Iterator[None]:
         """Meanwhile, the state's covariance is without the common error."""
         size = len(state.mean)
+        if self._transition is None:
+            # By the stamp: a replay draws the same again, and a robot that restarts draws anew.
+            self._random = np.random.default_rng(zlib.crc32(f'{self._name} {state.t:.6f}'.encode()))
         moved = np.zeros((size, 0)) if self._transition is None else self._transition
         noise = state.covariance - moved @ self._covariance @ moved.T
         sd = np.sqrt(np.abs(state.covariance.diagonal())) + 1e-9

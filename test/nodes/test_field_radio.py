@@ -203,16 +203,10 @@ def test_team_messages_that_come_twice_count_once(host):
                 echo.publish(cloud)
 
         host.node.create_subscription(PointCloud2, topic, repeat, qos_profile_sensor_data)
-    # A repeated offer is answered again, which moves the later exchanges a little.
-    assert 0.97 * once < robots_on_the_air(host)[-1].pose.covariance[0] < 1.1 * once
+    assert robots_on_the_air(host)[-1].pose.covariance[0] == pytest.approx(once, rel=1e-3)
     assert len(seen) > 10
-    assert (
-        once
-        < 0.7
-        * robots_on_the_air(host, lambda n: ['-p', f'team.namespace:=/{n}/alone'])[
-            -1
-        ].pose.covariance[0]
-    )
+    alone = robots_on_the_air(host, lambda name: ['-p', f'team.namespace:=/{name}/alone'])
+    assert once < 0.7 * alone[-1].pose.covariance[0]
 
 
 @pytest.mark.skipif(not tf.AVAILABLE, reason='tf2_msgs is absent')
