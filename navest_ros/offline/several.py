@@ -2,17 +2,17 @@
 
 import multiprocessing
 import os
+import threading
 from collections.abc import Collection, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import NamedTuple
 
+from navest_ros import workers
 from navest_ros.errors import NavestError
 from navest_ros.offline.processing import process
 from navest_ros.offline.summary import Summary
 from navest_ros.settings import Settings
-
-_THREAD_COUNTS = ('OMP_NUM_THREADS', 'OPENBLAS_NUM_THREADS', 'MKL_NUM_THREADS')
 
 
 class Done(NamedTuple):
@@ -44,10 +44,14 @@ def process_several(
     exports: Collection[str] = (),
 ) -> Generator[Done, None, None]:  # fmt: skip
     """Write a subfolder of `out` for each recording, and tell of each as it ends."""
+    cores = workers.cores()
+    each = max(cores // max(len(recordings), 1), 1)
 
     def run(recording: Path, folder: Path) -> Done:
         # A pool each: in a shared one, a process that the system kills takes the others with it.
-        with ProcessPoolExecutor(1, multiprocessing.get_context('spawn')) as pool:
+        with ProcessPoolExecutor(
+            1, multiprocessing.get_context('spawn'), _settle_in, (each,)
+        ) as pool:
             job = pool.submit(process, recording, folder, settings, keep=keep, exports=exports)
             try:
                 return Done(recording, folder, job.result(), '')
@@ -59,9 +63,9 @@ def process_several(
                 fault = f'{error!r}, which is a fault of navest. Give it alone to see where.'
         return Done(recording, folder, None, fault)
 
-    for name in _THREAD_COUNTS:  # the processes fill the cores already
+    for name in workers.ONE_THREAD:  # the processes fill the cores already
         os.environ.setdefault(name, '1')
-    threads = ThreadPoolExecutor(_cores())
+    threads = ThreadPoolExecutor(cores)
     try:
         folders = [out / name for name in folder_names(recordings)]
         jobs = [threads.submit(run, *job) for job in zip(recordings, folders, strict=True)]
@@ -70,6 +74,13 @@ def process_several(
         threads.shutdown(cancel_futures=True)
 
 
-def _cores() -> int:
-    usable = getattr(os, 'sched_getaffinity', None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
+def _settle_in(own_cores: int) -> None:
+    """A team in this process keeps to its share of the cores. It ends when its parent does."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    workers.allotted_cores = own_cores
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,22 +1,16 @@
 """A team over a whole recording, in order of time: no result depends on later data."""
 
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from navest_ros.errors import NavestError
 from navest_ros.navigation import Solution
 from navest_ros.navigation.results import Finding, Outcome
 from navest_ros.settings import Settings
-from navest_ros.team.centralized import Centre
-from navest_ros.team.member import Member
-from navest_ros.team.network import Network
-from navest_ros.team.playing import Player
-from navest_ros.team.roster import Robot, Sighted, shared_origin, sort_ranges
+from navest_ros.team.fusions import Ending, play_centralized, play_distributed
+from navest_ros.team.roster import Robot, shared_origin, sort_ranges
 from navest_ros.team.shape import find_shape
-from navest_ros.team.smoother import JointSmoother
 
 _PLACING = {'start', 'fix', 'satellites', 'pose', 'ranges', 'radio_position'}
 _DOUBTFUL_SHARE, _ENOUGH = 0.3, 10
@@ -59,56 +53,30 @@ def navigate_team(
         solutions, links, own = find_shape(list(robots), sightings, settings, progress)
         return TeamSolution('shape', solutions, links, findings + own + _doubts(links))
 
-    smoother = JointSmoother() if settings.smooth and not distributed else None
-    players = _players(robots, sightings, settings, findings, smoother is not None)
-    members = [player.member for player in players.values()]
-    team = Network(members, settings.link_loss) if distributed else Centre(members, smoother)
-    play(players, sightings, team, progress)
-    marks = smoother.finish() if smoother else {}
-    result = TeamSolution(settings.fusion, {}, _links(members), findings)
-    for name, player in players.items():
-        try:
-            result.solutions[name] = player.finish(marks.pop(name, []))
-        except NavestError as error:
+    robots = _in_one_map(robots, settings, findings, settings.smooth and not distributed)
+    if distributed:
+        ends = play_distributed(robots, sightings, settings.link_loss, progress)
+    else:
+        ends = play_centralized(robots, sightings, settings.smooth, progress)
+    result = TeamSolution(settings.fusion, {}, _links(ends), findings)
+    for name, end in ends.items():
+        if isinstance(end.solution, Solution):
+            result.solutions[name] = end.solution
+        else:
             advice = '' if _is_placed(robots[name]) else _NO_START
-            findings.append(Finding('error', name, f'{name}: {error}{advice}'))
+            findings.append(Finding('error', name, f'{name}: {end.solution}{advice}'))
     if not result.solutions:
         raise NavestError(findings[-1].text)
     findings += _doubts(result.links)
-    if isinstance(team, Network):
-        result.messages = {'sent': team.sent, 'lost': team.lost}
+    if distributed:
+        result.messages = {k: sum(e.messages[k] for e in ends.values()) for k in ('sent', 'lost')}
         findings += [
             Finding('warning', peer, f'{name} refused {count} messages of {peer}: {fault}.')
-            for name, agent in team.agents.items()
-            for peer, faults in agent.faults.items()
+            for name, end in ends.items()
+            for peer, faults in end.faults.items()
             for fault, count in faults.items()
         ]
     return result
-
-
-def play(
-    players: Mapping[str, Player], sightings: Sequence[Sighted], team: Centre | Network,
-    progress: Callable[[float], None],
-) -> None:  # fmt: skip
-    due: dict[float, list[str]] = defaultdict(list)
-    for name, player in players.items():
-        for t in player.epochs:
-            due[t].append(name)
-    coming = deque(sightings)
-    for count, t in enumerate(sorted(due)):
-        while coming and coming[0].seen.t <= t:
-            team.sight(*coming.popleft())
-        for name in due[t]:
-            team.tell(name)
-            players[name].step(t)
-            team.follow(name)
-        team.exchange(t)
-        for name in due[t]:
-            team.tell(name)
-            if players[name].note():
-                team.mark(name)
-        if count % 100 == 0:
-            progress(0.9 * count / len(due))
 
 
 def _is_placed(robot: Robot) -> bool:
@@ -116,10 +84,9 @@ def _is_placed(robot: Robot) -> bool:
     return bool(tables & _PLACING)
 
 
-def _players(
-    robots: Mapping[str, Robot], sightings: Sequence[Sighted], settings: Settings,
-    findings: list[Finding], smooth: bool,
-) -> dict[str, Player]:  # fmt: skip
+def _in_one_map(
+    robots: Mapping[str, Robot], settings: Settings, findings: list[Finding], smooth: bool
+) -> dict[str, Robot]:
     if settings.start is not None:
         raise NavestError('setting start would put all robots in one place: give each a start.csv.')
     origin = settings.origin or shared_origin(robots)
@@ -128,18 +95,17 @@ def _players(
     if origin and not settings.origin and any('start' in r.tables for r in robots.values()):
         text = f'Starts are taken to be in a map at {origin}. If they are not, set origin.'
         findings.append(Finding('warning', 'origin', text))
-    ticks = np.array([sighted.seen.t for sighted in sightings])
     return {
-        name: Player(name, Robot(tables, replace(own, origin=origin, smooth=smooth)), ticks)
+        name: Robot(tables, replace(own, origin=origin, smooth=smooth))
         for name, (tables, own) in robots.items()
     }
 
 
-def _links(members: Iterable[Member]) -> dict[tuple[str, str], Counter[Outcome]]:
+def _links(ends: Mapping[str, Ending]) -> dict[tuple[str, str], Counter[Outcome]]:
     links: dict[tuple[str, str], Counter[Outcome]] = defaultdict(Counter)
-    for member in members:
-        for peer, outcomes in member.outcomes.items():
-            links[min(member.name, peer), max(member.name, peer)] += outcomes
+    for name, end in ends.items():
+        for peer, outcomes in end.outcomes.items():
+            links[min(name, peer), max(name, peer)] += outcomes
     return dict(sorted(links.items()))
 
 

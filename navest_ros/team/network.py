@@ -1,6 +1,7 @@
 """Distributed fusion in one process: the agents, and a network that loses some of their words."""
 
-from collections import deque
+import zlib
+from collections import Counter, deque
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,13 +12,22 @@ from navest_ros.team.messages import Message
 from navest_ros.team.sightings import Sighting
 
 
+class _Agent(Agent):
+    def has_business(self, peer: str) -> bool:
+        """If not, it sends this peer nothing until it sights it or hears from it."""
+        link = self._links.get(peer)
+        return link is not None and bool(link.waiting or link.offered or link.early)
+
+
 class Network:
-    """It is driven as a `Centre` is. Losses are seeded, so that a run can be repeated."""
+    """It is driven as a `Centre` is. Each sender's losses are seeded by its name, so they are the
+    same in every run, whichever process it is in."""
 
     def __init__(self, members: Iterable[Member], loss: float) -> None:
-        self.agents = {member.name: Agent(member) for member in members}
-        self.sent = self.lost = 0
-        self._loss, self._random = loss, np.random.default_rng(0)
+        self.agents = {member.name: _Agent(member) for member in members}
+        self.tally = {name: Counter[str]() for name in self.agents}  # 'sent' and 'lost'
+        self._loss = loss
+        self._random = {n: np.random.default_rng(zlib.crc32(n.encode())) for n in self.agents}
         self._stepped: list[str] = []
 
     def sight(self, observer: str, target: str, seen: Sighting) -> None:
@@ -42,6 +52,6 @@ class Network:
 
     def carry(self, message: Message) -> list[Message]:
         """What arrives when this is sent."""
-        lost = self._random.random() < self._loss
-        self.sent, self.lost = self.sent + 1, self.lost + lost
+        lost = self._random[message.sender].random() < self._loss
+        self.tally[message.sender].update(sent=1, lost=int(lost))
         return [] if lost else [message]
