@@ -9,6 +9,7 @@ from navest_ros.navigation import Solution
 from navest_ros.navigation.results import Finding, Outcome
 from navest_ros.settings import Settings
 from navest_ros.team.fusions import Ending, play_centralized, play_distributed
+from navest_ros.team.guest_playing import is_guest
 from navest_ros.team.roster import Robot, shared_origin, sort_ranges
 from navest_ros.team.shape import find_shape
 
@@ -54,6 +55,11 @@ def navigate_team(
         return TeamSolution('shape', solutions, links, findings + own + _doubts(links))
 
     robots = _in_one_map(robots, settings, findings, settings.smooth and not distributed)
+    findings += [
+        Finding('info', name, f'{name} takes part by its poses alone, whose errors are taken to '
+                'last (team.guest_memory).')
+        for name, robot in robots.items() if is_guest(robot)
+    ]  # fmt: skip
     if distributed:
         ends = play_distributed(robots, sightings, settings.link_loss, progress)
     else:

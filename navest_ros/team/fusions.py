@@ -12,6 +12,7 @@ from navest_ros.errors import NavestError
 from navest_ros.navigation import Solution
 from navest_ros.navigation.results import Outcome
 from navest_ros.team.centralized import Centre
+from navest_ros.team.guest_playing import GuestPlayer, is_guest
 from navest_ros.team.network import Network
 from navest_ros.team.playing import Player
 from navest_ros.team.roster import Robot, Sighted
@@ -121,7 +122,10 @@ def play(
 
 
 def _players(robots: Mapping[str, Robot], ticks: Array) -> dict[str, Player]:
-    return {name: Player(name, robot, ticks) for name, robot in robots.items()}
+    return {
+        name: GuestPlayer(name, robot) if is_guest(robot) else Player(name, robot, ticks)
+        for name, robot in robots.items()
+    }
 
 
 def _ticks(sightings: Sequence[Sighted]) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from navest_ros.navigation.logbook import Logbook
 from navest_ros.navigation.motion import MOTIONS
 from navest_ros.navigation.motion.inertial import Inertial
 from navest_ros.navigation.timeline import next_grid_t
-from navest_ros.tables import rows
+from navest_ros.tables import Table, rows
 from navest_ros.team.bending import BentSmoother
 from navest_ros.team.member import Member
 from navest_ros.team.roster import Robot
@@ -26,11 +26,8 @@ class Player:
     def __init__(self, name: str, robot: Robot, ticks: Array) -> None:
         tables, settings = robot
         inputs, settings = choose_inputs(tables, settings)
-        self._inputs = inputs
-        self.member = member = Member(name, settings, smooth=settings.smooth)
-        self._smoother = BentSmoother(member.bank.motion.centre_m)
-        self._logbook = Logbook(member, self._smoother if settings.smooth else None)
-        describe_site(member, tables)
+        member = Member(name, settings, smooth=settings.smooth)
+        self._take_on(member, tables, inputs, settings.smooth)
 
         pace = member.motion_table
         aiding = [(key, row) for key in inputs.keys() - {'imu', pace} for row in rows(inputs[key])]
@@ -46,7 +43,14 @@ class Player:
         self._done = dict.fromkeys(self._motion, 0)
         own = [row['t'] for _, row in aiding]
         self.epochs = _epochs(self._stamps[pace] if pace else np.union1d(ticks, own))
-        self._noted_t = -math.inf
+
+    def _take_on(
+        self, member: Member, tables: Mapping[str, Table], inputs: Mapping[str, Table], smooth: bool
+    ) -> None:
+        self.member, self._inputs, self._noted_t = member, inputs, -math.inf
+        self._smoother = BentSmoother(member.bank.motion.centre_m)
+        self._logbook = Logbook(member, self._smoother if smooth else None)
+        describe_site(member, tables)
 
     def step(self, t: float) -> None:
         member = self.member
