@@ -2,18 +2,20 @@
 
 `multiprocessing` would either run the caller's script again, or fork whatever locks its threads
 hold. These workers do neither. Each has one socket pair, to its parent, which passes the letters
-on. No other process can reach that, and a worker ends when it closes.
+on. No other process can reach that.
 """
 
 import math
 import multiprocessing
 import os
-import queue
+import select
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
@@ -22,8 +24,9 @@ from typing import Any, TypeVar, cast
 from navest_ros.errors import NavestError
 
 ONE_THREAD = dict.fromkeys(('OMP_NUM_THREADS', 'OPENBLAS_NUM_THREADS', 'MKL_NUM_THREADS'), '1')
-_LEAST_WORK_S = 2.5  # for each worker: starting takes it a second or more
+_LEAST_WORK_S = 4.0  # for each worker: starting takes it a second or more
 _MOST_WORKERS = 16  # each holds 200 MB, and one parent carries all their letters
+_WATCH_S = 0.2
 _QUOTA = Path('/sys/fs/cgroup/cpu.max')  # a container's
 # Ctrl-C is for the parent. Collecting garbage would take a fifth of the import.
 _PROGRAM = (
@@ -67,32 +70,26 @@ class Post:
 
     def __init__(self, line: Connection) -> None:
         self._line = line
-        self.inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, worker: int, letter: object) -> None:
         self._line.send(('letter', worker))
         self._line.send(letter)  # on its own, so that the parent need not open it
 
+    def has_letter(self) -> bool:
+        return bool(select.select([self._line], [], [], 0)[0])  # `poll` takes ten times as long
+
+    def receive(self) -> Any:
+        return self._line.recv()
+
     def progress(self, share: float) -> None:
         self._line.send(('progress', share))
-
-    def _listen(self) -> None:
-        """Always, so that no sender waits for room, and the parent's end is noticed at once."""
-        try:
-            while True:
-                self.inbox.put(self._line.recv())
-        except (EOFError, OSError):
-            pass
-        except Exception:
-            traceback.print_exc()
-        os._exit(1)
 
 
 def work() -> None:
     """The life of a worker. It stays until its parent ends it, since letters may still come."""
     line = Connection(sys.stdin.fileno())
     with suppress(EOFError, OSError):  # the parent has gone
+        end_with(line.recv())
         job = line.recv()
         try:
             line.send(('result', job(Post(line))))
@@ -103,6 +100,17 @@ def work() -> None:
         threading.Event().wait()
 
 
+def end_with(parent_id: int) -> None:
+    """Leave no orphan, even if the parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent_id:
+            time.sleep(_WATCH_S)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def run_jobs(
     jobs: Sequence[Callable[[Post], _Result]], progress: Callable[[float], None] = lambda _: None
 ) -> list[_Result]:
@@ -110,16 +118,17 @@ def run_jobs(
     results: dict[int, _Result] = {}
     shares = [0.0] * len(jobs)
     with ExitStack() as stack:
-        lines = [stack.enter_context(_worker()) for _ in jobs]
+        lines, carriers = zip(*(stack.enter_context(_worker()) for _ in jobs), strict=True)
         for line, job in zip(lines, jobs, strict=True):
             with _alive():
+                line.send(os.getpid())
                 line.send(job)
         while len(results) < len(jobs):
             for line in cast(list[Connection], wait(lines)):
                 with _alive():
                     kind, content = line.recv()
                     if kind == 'letter':
-                        lines[content].send_bytes(line.recv_bytes())
+                        carriers[content].submit(lines[content].send_bytes, line.recv_bytes())
                 if kind == 'result':
                     results[lines.index(line)] = content
                 elif kind == 'progress':
@@ -133,7 +142,8 @@ def run_jobs(
 
 
 @contextmanager
-def _worker() -> Iterator[Connection]:
+def _worker() -> Iterator[tuple[Connection, ThreadPoolExecutor]]:
+    """Its line, and a thread to write to that: the parent must never wait for room there."""
     command = [sys.executable, '-c', _PROGRAM, *map(str, sys.path)]
     try:
         ours, theirs = multiprocessing.Pipe()
@@ -142,9 +152,9 @@ def _worker() -> Iterator[Connection]:
     except OSError as error:
         text = f'cannot start a worker process: {error.strerror}. {_ONE_PROCESS}'
         raise NavestError(text) from error
-    with ours, process:
+    with ours, process, ThreadPoolExecutor(1) as carrier:
         try:
-            yield ours
+            yield ours, carrier
         finally:
             process.kill()
 

@@ -11,11 +11,11 @@ def flood(other, post):
     """Far more than a socket holds, before it reads anything."""
     for number in range(50):
         post.send(other, (number, bytes(100_000)))
-    return [post.inbox.get()[0] for _ in range(50)]
+    return [post.receive()[0] for _ in range(50)]
 
 
 def wait(post):
-    post.inbox.get()
+    post.receive()
 
 
 def linger(post):

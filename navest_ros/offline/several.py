@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import threading
 from collections.abc import Collection, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from pathlib import Path
@@ -50,7 +49,7 @@ def process_several(
     def run(recording: Path, folder: Path) -> Done:
         # A pool each: in a shared one, a process that the system kills takes the others with it.
         with ProcessPoolExecutor(
-            1, multiprocessing.get_context('spawn'), _settle_in, (each,)
+            1, multiprocessing.get_context('spawn'), _settle_in, (os.getpid(), each)
         ) as pool:
             job = pool.submit(process, recording, folder, settings, keep=keep, exports=exports)
             try:
@@ -74,13 +73,6 @@ def process_several(
         threads.shutdown(cancel_futures=True)
 
 
-def _settle_in(own_cores: int) -> None:
-    """A team in this process keeps to its share of the cores. It ends when its parent does."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    workers.allotted_cores = own_cores
-    threading.Thread(target=watch, daemon=True).start()
+def _settle_in(parent_id: int, cores: int) -> None:
+    workers.end_with(parent_id)
+    workers.allotted_cores = cores  # for a team's own workers

@@ -147,8 +147,8 @@ def take_turns(
     runs = {name: speaker.run(plan.end_t) for name, speaker in speakers.items()}
     told_t, span_s = plan.start_t, plan.end_t - plan.start_t
     while ready or waiting:
-        while not (ready and post.inbox.empty()):
-            deliver(post.inbox.get())
+        while not ready or post.has_letter():
+            deliver(post.receive())
         t, name = heapq.heappop(ready)
         if (waits := next(runs[name], None)) is True:
             waiting.add(name)

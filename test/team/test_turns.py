@@ -3,6 +3,7 @@
 import queue
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -37,7 +38,8 @@ def in_threads(jobs, progress):
     inboxes = [queue.SimpleQueue() for _ in jobs]
     posts = [
         SimpleNamespace(
-            inbox=SimpleNamespace(empty=box.empty, get=lambda box=box: box.get(timeout=60)),
+            has_letter=box.qsize,
+            receive=partial(box.get, timeout=60),
             send=lambda worker, letter: inboxes[worker].put(letter),
             progress=progress,
         )
