@@ -1,4 +1,4 @@
-"""A message that has to be repeated goes in parts of one packet each, which add up over repeats.
+"""A message on a lossy link goes in parts of one packet each, which add up over repeats.
 
 Whole, it is lost with any one of its IP fragments: at 30 % loss, 12 kB arrive one time in 25.
 """

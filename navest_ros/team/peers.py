@@ -25,6 +25,7 @@ _NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9]){0,31}')
 _FAULT_LASTS_S, _MOST_FAULTS = 20.0, 200
 _SAME_ORIGIN_M = 0.02
 _CLOCK_SAMPLES, _STAMPS_APART_S = 5, 0.5
+GREETING_S, _LOSS_LASTS_S = 1.0, 30.0
 _VERDICT_OF, _DOUBTFUL_SHARE = 20, 0.5  # ranges
 
 
@@ -39,6 +40,8 @@ class Peer:
     heard_s: float
     raised: int = 0  # by so much its lives seem greater here, since its clock was set back
     older_hellos: int = 0  # with a life before `life`
+    greeted_s: float = math.inf
+    missed_s: float = -math.inf  # when a greeting last turned out to have been lost
     tags: tuple[str, ...] = ()
     lost: bool = False  # it cannot place itself
     motion: Array | None = None  # t, position and velocity in map
@@ -116,6 +119,9 @@ class Peers:
         theirs, lost = np.split(hello.block('status', 1, 3)[0], [2])
         peer.motion = hello.block('motion', 1, 7)[0] if 'motion' in hello.blocks else None
         peer.tags, peer.lost = hello.tags, bool(lost[0])
+        if 1.7 * GREETING_S < peer.heard_s - peer.greeted_s < SILENT_S:
+            peer.missed_s = peer.heard_s
+        peer.greeted_s = peer.heard_s
         known = (theirs != 0) & np.isfinite(times) & (np.array(times) != 0)
         peer.leads_s.append(np.where(known, theirs - times, np.nan))
 
@@ -148,6 +154,10 @@ class Peers:
 
     def present(self, now_s: float) -> list[str]:
         return sorted(name for name, peer in self.known.items() if now_s - peer.heard_s < SILENT_S)
+
+    def loses_packets(self, name: str, now_s: float) -> bool:
+        """Told by the greetings, which a peer that is merely slow to reply still sends in time."""
+        return name in self.known and now_s - self.known[name].missed_s < _LOSS_LASTS_S
 
     def findings(self, now_s: float) -> list[Finding]:
         findings = [

@@ -64,6 +64,9 @@ class Station:
     def refuse(self, sender: str, fault: str) -> None:
         self.peers.refuse(sender, fault, self._steady())
 
+    def loses_packets(self, peer: str) -> bool:
+        return self.peers.loses_packets(peer, self._steady())
+
     def _take(self, message: Message) -> None:
         raise NotImplementedError
 

@@ -209,6 +209,29 @@ def test_team_messages_that_come_twice_count_once(host):
     assert once < 0.7 * alone[-1].pose.covariance[0]
 
 
+def test_a_centre_whose_greeting_was_lost_gets_reports_in_parts_and_they_count_the_same(host):
+    reports = []
+    host.node.create_subscription(
+        PointCloud2, '/team/centre/inbox', reports.append, qos_profile_sensor_data
+    )
+
+    def run(missed_s):
+        def between(t):
+            if len(host.nodes) == 2:
+                host.run('team_fusion', team__role='centre')
+            for robot in host.nodes[:2]:
+                robot._station.peers.known['centre'].missed_s = missed_s
+
+        reports.clear()
+        last = robots_on_the_air(host, between=between, fusion='centralized')[-1]
+        return last.pose.covariance[0], max(len(cloud.data) for cloud in reports)
+
+    (whole, whole_bytes), (in_parts, part_bytes) = run(-np.inf), run(100.0)
+    assert part_bytes < 1200 < whole_bytes
+    assert in_parts == pytest.approx(whole, rel=1e-3)
+    assert whole < 0.1  # alone, over 0.25
+
+
 @pytest.mark.skipif(not tf.AVAILABLE, reason='tf2_msgs is absent')
 def test_robots_with_a_tf_and_a_clock_each_keep_base_link_and_name_the_skew(host):
     def keep_time(t):

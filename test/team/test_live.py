@@ -153,6 +153,18 @@ def test_a_robot_that_restarts_is_taken_back(fusion, clock_set_back):
     assert field.said('r0') == ''
 
 
+def test_lost_greetings_mark_a_link_as_lossy_for_a_while_and_a_delay_does_not():
+    def carry(message):
+        lost = (message.kind, message.sender) == ('hello', 'r0') and 2 < field.t < 3
+        return [] if lost else [(0.4 * (message.sender == 'r1'), message)]
+
+    field = Field(team(0, 2, seconds=1.0), 'centralized', carry)
+    centre = field.run(5.0).stations['centre']
+    assert [centre.loses_packets(name) for name in ('r0', 'r1', 'r9')] == [True, False, False]
+    field.run(40.0)
+    assert not centre.loses_packets('r0')
+
+
 def test_a_skewed_clock_is_named_on_both_sides():
     field = Field(team(0, seconds=5.0), 'distributed')
     field.skew_s['r2'] = 0.2

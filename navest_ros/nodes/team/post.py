@@ -10,9 +10,9 @@ from sensor_msgs.msg import PointCloud2, PointField
 from navest_ros.nodes.base import BaseNode
 from navest_ros.team import parts, wire
 from navest_ros.team.messages import Malformed, Message
+from navest_ros.team.peers import GREETING_S
 from navest_ros.team.station import Station
 
-_GREETING_S = 1.0
 # DDS takes long to join a new publisher on a poor link, so these many peers have one in advance.
 _OPENED_EARLY = 16
 # Fusion repeats what it needs. DDS would also repeat what has gone stale, and hold up the rest.
@@ -33,7 +33,7 @@ class Post:
         self._sent = self._sent_bytes = 0
 
     def serve(self, station: Station) -> None:
-        node = self._node
+        node, self._station = self._node, station
         for topic in self._topic(''), self._topic(station.peers.name):
             receive = node.guarded(topic, partial(self._receive, station))
             node.create_subscription(PointCloud2, topic, receive, _QOS)
@@ -43,13 +43,13 @@ class Post:
             for name in list(station.peers.known)[:_OPENED_EARLY]:
                 self._publisher(name)
 
-        node.every(_GREETING_S, greet)
+        node.every(GREETING_S, greet)
 
     def send(self, message: Message) -> None:
         cloud = PointCloud2(**wire.encode(message, PointField))
         cloud.header.stamp = self._node.get_clock().now().to_msg()
         cloud.header.frame_id = message.sender
-        for item in self._in_parts_if_repeated(message, cloud):
+        for item in self._whole_or_in_parts(message, cloud):
             self._publisher(message.receiver).publish(item)
             self._sent, self._sent_bytes = self._sent + 1, self._sent_bytes + item.row_step
 
@@ -63,21 +63,24 @@ class Post:
             'team bytes sent': str(self._sent_bytes),
         }
 
-    def _in_parts_if_repeated(self, message: Message, cloud: PointCloud2) -> list[PointCloud2]:
-        """Not to or from a centre: where that is slow to reply, parts would slow it further."""
-        if message.kind not in ('offer', 'answer'):
+    def _whole_or_in_parts(self, message: Message, cloud: PointCloud2) -> list[PointCloud2]:
+        """A repeat is no sign of loss where the centre is slow, and parts would slow it further."""
+        if message.kind not in ('offer', 'answer', 'report', 'correction'):
             return [cloud]
         key = message.receiver, message.kind
         last, pieces = self._last.get(key, (None, None))
-        if last is None or last.data != cloud.data:
-            self._last[key] = cloud, None
+        repeated = last is not None and last.data == cloud.data
+        if not repeated:
+            pieces, self._last[key] = None, (cloud, None)
+        between_robots = message.kind in ('offer', 'answer')
+        if not ((repeated and between_robots) or self._station.loses_packets(message.receiver)):
             return [cloud]
         if pieces is None:  # once only: the padding of CDR is not the same each time
             pieces = [
                 PointCloud2(header=cloud.header, **wire.encode_part(part, PointField))
                 for part in parts.split(serialize_message(cloud))
             ]
-            self._last[key] = last, pieces
+            self._last[key] = cloud, pieces
         return pieces if 1 < len(pieces) <= parts.MOST_PARTS else [cloud]
 
     def _publisher(self, receiver: str) -> Publisher:
