@@ -1,15 +1,20 @@
 """Sensors of the robots in `teams`, published in step to team_fusion nodes."""
 
+import time
 from collections import deque
 
 import numpy as np
 from live import parameter_arguments, stamp_s
 from nav_msgs.msg import Odometry
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import PointCloud2
 from teams import pose
 
 from navest_ros.nodes.messages import CHANNELS, message_from_row
 from navest_ros.settings import Settings
 from navest_ros.tables import by_time, rows
+from navest_ros.team import wire
+from navest_ros.team.messages import Message
 
 EPOCH_T = 1000.0  # stamps of zero would mean "unset"
 
@@ -115,6 +120,35 @@ class Fleet:
             )
             if len(due) < len(self.processes):
                 self.ros.settle()
+
+    def drive_with_centre(self, until_t):
+        """Each step also waits for the centre's replies, which `drive` would outrun."""
+        reported, answered, node = {}, {}, self.ros.node
+
+        def overhear(cloud):
+            if isinstance(heard := wire.decode(cloud), Message):
+                if heard.kind == 'report':
+                    reported[heard.sender] = heard.life, heard.round
+                else:
+                    answered[heard.receiver] = heard.peer_life, heard.round
+
+        topics = [f'/team/{name}/inbox' for name in (*self.robots, 'centre')]
+        ears = [
+            node.create_subscription(PointCloud2, topic, overhear, qos_profile_sensor_data)
+            for topic in topics
+        ]
+        self.ros.settle()
+        while self.t < until_t - 1e-6:
+            self.drive(self.t + 0.1)
+            lost_s = time.monotonic() + 2.0  # then the next step repeats it
+            self.ros.wait(
+                lambda lost_s=lost_s: (
+                    reported.items() <= answered.items() or time.monotonic() > lost_s
+                ),
+                'the centre',
+            )
+        for ear in ears:  # or they would count as inboxes found
+            node.destroy_subscription(ear)
 
     def _running(self, name, t):
         outputs = self.outputs[name]

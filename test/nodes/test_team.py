@@ -1,6 +1,5 @@
 """team_fusion: each robot in a process of its own, over real DDS."""
 
-import time
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -100,7 +99,7 @@ def test_robots_outlast_their_centre_and_odom_never_jumps(ros):
     local, transforms = ros.listen('/r1/odometry/local', Odometry), edges(ros, '/tf')
     for name in fleet.robots:
         fleet.place(name)
-    fleet.drive(4.0)
+    fleet.drive_with_centre(4.0)
     assert fleet.now('r1')[1] < 0.3  # alone, over 0.5
 
     assert process.stop() == 0
@@ -114,9 +113,7 @@ def test_robots_outlast_their_centre_and_odom_never_jumps(ros):
     ros.wait(lambda: fleet.values('').get('states') == '0', 'the new centre')
     ros.settle()  # or the robots' last diagnostics may still speak of the old centre
     fleet.meet('')
-    for tenths in range(91, 141):  # in real time: `drive` waits for the robots, not the centre
-        fleet.drive(tenths / 10)
-        time.sleep(0.1)
+    fleet.drive_with_centre(14.0)
     assert fleet.now('r1')[0] < RARE
     assert fleet.now('r1')[1] < 0.6 * alone[1]
     places = [(m.pose.pose.position.x, m.pose.pose.position.y) for m in local]
