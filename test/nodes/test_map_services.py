@@ -1,4 +1,4 @@
-"""fromLL, toLL and datum, with robot_localization's own service types."""
+"""fromLL, toLL, datum and set_pose, with robot_localization's own service types."""
 
 import math
 
@@ -8,7 +8,11 @@ pytest.importorskip('robot_localization.srv', reason='robot_localization is not 
 
 import pymap3d
 from drivers import xyz
+from nav_msgs.msg import Odometry
 from robot_localization import srv
+
+from navest_ros.nodes.messages import message_from_row
+from navest_ros.settings import Settings
 
 ORIGIN = -33.9, 151.2, 40.0
 PLACE = -33.89, 151.23, 55.0
@@ -50,6 +54,18 @@ def test_there_is_no_answer_before_an_origin_and_the_right_one_after(ros):
     assert from_ll(ros, 'fromLL', (*ORIGIN[:2], math.nan)) == pytest.approx([0, 0, 0], abs=1e-6)
     assert all(map(math.isnan, from_ll(ros, 'fromLL', (151.23, -33.89, 0.0))))
     ros.hear('ins', 'fromLL replied NaN', 'degrees')
+
+
+def test_the_service_set_pose_starts_it(ros):
+    ros.run('ins', motion='odometry', platform='planar')
+    estimates, wheels = ros.listen('odometry/filtered', Odometry), ros.publisher('odom', Odometry)
+    request = srv.SetPose.Request()
+    request.pose.pose.pose.position.x = 12.0
+    ros.call('set_pose', srv.SetPose, request)
+    for k in range(10):
+        wheels.publish(message_from_row('odom', {'t': 9 + k / 10, 'v': 0, 'w': 0}, Settings()))
+    ros.wait(lambda: estimates, 'an estimate')
+    assert xyz(estimates[0].pose.pose.position) == pytest.approx([12, 0, 0], abs=0.01)
 
 
 def test_in_a_namespace_it_tells_how_to_serve_nav2(ros):

@@ -1,4 +1,4 @@
-"""`fromLL`, `toLL` and `datum`, as navsat_transform_node has them, where their types are installed.
+"""`fromLL`, `toLL`, `datum` and `set_pose` of robot_localization, where their types are installed.
 
 Their replies have no field for a failure, and Nav2 drives to whatever it is given. So the first
 two exist only once `map` has an origin, and reply NaN where they have no answer.
@@ -35,6 +35,7 @@ class MapServices:
         if node.settings.ros.absolute_from_ll:
             self._names[_NAV2_NAME] = _NAV2_NAME
         node.create_service(srv.SetDatum, 'datum', self._set_datum)
+        node.create_service(srv.SetPose, 'set_pose', self._set_pose)
 
     def offer(self) -> None:
         """Call now and then. It also tells of clients that wait in vain."""
@@ -85,6 +86,10 @@ class MapServices:
         frame = self._frame('toLL', fault)
         geodetic = frame.to_geodetic(position_m) if frame else (math.nan,) * 3
         place.latitude, place.longitude, place.altitude = map(float, geodetic)
+        return response
+
+    def _set_pose(self, request: Any, response: Any) -> Any:
+        self._node.guarded('set_pose', self._node.receive_pose)(request.pose)
         return response
 
     def _set_datum(self, request: Any, response: Any) -> Any:

@@ -10,7 +10,12 @@ from operator import itemgetter
 from typing import Any
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped
+from geometry_msgs.msg import (
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    QuaternionStamped,
+    TwistStamped,
+)
 from nav_msgs.msg import Odometry
 
 from navest_ros.inertial.calibration import Calibration
@@ -137,6 +142,10 @@ class InsNode(BaseNode):
         if awaited := [self._sources[n].topic for n in waiting_for if n in self._sources]:
             state += f' It needs usable data on {" and ".join(awaited)}.'
         return state, findings, _figures(status)
+
+    def receive_pose(self, message: PoseWithCovarianceStamped) -> None:
+        """As if it had come on `set_pose`."""
+        self._receive('start', message)
 
     def _rehearse(self) -> None:
         rehearse(Navigator, self.settings)
