@@ -7,12 +7,12 @@ import numpy as np
 from navest_ros.arrays import Array
 from navest_ros.doctor.examination import Examination
 from navest_ros.doctor.gathering import STEADY
+from navest_ros.navigation.motion.inertial import Inertial
 
 _SLOWEST_IMU_HZ = 20.0
 _TIME_UNITS = {'ms': 1e3, 'us': 1e6, 'ns': 1e9}  # in a second
 _GAP_PERIODS = 5
 _SHORTEST_GAP_S = {'imu': 0.15, 'odom': 1.0}  # of the other tables, 3 s
-_RESTARTING_GAP_S = 5.0
 _STAMP_EACH = 'Have the driver stamp each message with the time at which it was measured.'
 
 
@@ -110,8 +110,8 @@ def _pace(exam: Examination, name: str, t: Array) -> None:
             why = 'the sky was hidden' if name in ('fix', 'velocity', 'heading') else 'it was idle'
             exam.report('note', name, cause, f'Unless {why} then, check the driver and the link.')
             return
-        if steps_s[k] > _RESTARTING_GAP_S:
-            cause += f' After {_RESTARTING_GAP_S:g} s without it, the navigator starts again.'
+        if steps_s[k] > Inertial.longest_gap_s:
+            cause += f' After {Inertial.longest_gap_s:g} s without it, the navigator starts again.'
         fix = (
             'Check the cable, the baud rate, the depth of the queues and the load of the computer.'
         )
