@@ -37,6 +37,7 @@ def test_play_waits_for_a_subscriber_publishes_every_row_and_ends(ros, recording
     player = ros.navest('play', folder, '--rate', 8, '--ros-args', '-r', 'gps/fix:=fix')
     ros.hear('player', 'Waiting for a subscriber', '/fix')
     loading = rclpy.create_node('ins', context=ros.node.context)
+    ros.settle()  # the player must know of it before it finds a subscriber
     clock = ros.listen('/clock', Clock)
     imu, fixes, velocities = (
         ros.listen('imu/data_raw', Imu, connect=False),
@@ -144,7 +145,7 @@ def test_a_robot_needs_a_name_that_ros_takes():
 
 def test_the_simulator_plays_a_team(ros):
     options = {'playback__robots': 2, 'playback__rate': 5, 'simulation__duration': 3}
-    ros.run('simulator', playback__scenario='convoy', **options)
+    ros.run('simulator', playback__scenario='convoy', playback__loop=True, **options)
     ranges = ros.listen('robot1/radio/ranges', PointCloud2)
     wheels = ros.listen('robot2/odom', Odometry)
     ros.wait(lambda: ranges and wheels, 'both robots')
