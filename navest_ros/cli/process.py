@@ -15,11 +15,13 @@ from navest_ros.cli import options
 from navest_ros.cli.progress import progress_bar
 from navest_ros.cli.saying import say
 from navest_ros.errors import NavestError
+from navest_ros.jit_loading import import_blas_alone
 
 if TYPE_CHECKING:
     from navest_ros.offline.several import Done
 
 _OBJECTS_PER_COLLECTION = 200_000
+_LARGEST_KEPT_BYTES = 30_000_000
 
 
 @click.command()
@@ -47,6 +49,8 @@ def command(
     """
     # Importing makes many objects that last, and searching them for garbage takes a fifth of it.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    import_blas_alone()
+    _keep_freed_memory()
     from navest_ros.offline import process
     from navest_ros.offline.exporting import FORMATS, check_formats
     from navest_ros.settings import load_settings
@@ -66,6 +70,14 @@ def command(
         )
     for line in _outcome(summary, out):
         say(line)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands large blocks back to the system, and pays for each page of the next, until it
+    has seen a larger one freed (mallopt(3), M_MMAP_THRESHOLD). This one is never touched."""
+    import numpy as np
+
+    np.empty(_LARGEST_KEPT_BYTES, np.uint8)
 
 
 def _several(runs: Generator[Done, None, None], recordings: Sequence[Path]) -> None:
