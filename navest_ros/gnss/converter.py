@@ -213,10 +213,10 @@ class Converter:
         while start < len(spread):
             now_s = rows.gps_s[start]
             if now_s >= self._learning_due_s:
-                end = np.searchsorted(rows.gps_s, now_s, side='right')
+                end = rows.gps_s.searchsorted(now_s, side='right')
                 self._ionosphere.learn(now_s, taken(rays, slice(start, end)))
                 self._learning_due_s = now_s + (_LEARNING_PERIOD_S if sky.placed[start] else 1e-3)
-            end = np.searchsorted(rows.gps_s, self._learning_due_s)
+            end = rows.gps_s.searchsorted(self._learning_due_s)
             result[:, start:end] = self._ionosphere.correction(taken(rays, slice(start, end)))
             start = int(end)
         return result[0], result[1]

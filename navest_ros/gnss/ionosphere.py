@@ -13,6 +13,7 @@ import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.gnss.atmosphere import obliquity, pierce_angle
+from navest_ros.gnss.observations import taken
 from navest_ros.gnss.systems import SATELLITES
 
 # Sigma of the model's vertical delay, as a share of it: with broadcast terms, and without.
@@ -60,16 +61,17 @@ class Ionosphere:
     def correction(self, rays: Rays) -> tuple[Array, Array]:
         """What to add to the modelled delays, and the sigma of what then remains."""
         ray_sd_m = _RAY_SHARE * rays.pattern[:, 0]
-        plane_m2 = np.sum(rays.pattern @ self._plane_covariance * rays.pattern, axis=1)
+        plane_m2 = (rays.pattern @ self._plane_covariance * rays.pattern).sum(axis=1)
         variance_m2 = (1 - _COMMON_SHARE) ** 2 * plane_m2
         variance_m2 += ray_sd_m**2 * self._rest_variance[rays.sat]
         return rays.pattern @ self._plane + self._rest_m[rays.sat], np.sqrt(variance_m2)
 
     def learn(self, gps_s: float, rays: Rays) -> None:
         """Take the rays of one epoch."""
-        self._average(gps_s, Rays(*(column[np.isfinite(rays.excess_m)] for column in rays)))
+        measured = np.isfinite(rays.excess_m)
+        self._average(gps_s, rays if measured.all() else taken(rays, measured))
         self._rest_m[:], self._rest_variance[:] = 0, 1
-        sat = np.flatnonzero(gps_s - self._seen_s < _MEMORY_S)
+        sat = (gps_s - self._seen_s < _MEMORY_S).nonzero()[0]
         if not len(sat):
             self._plane, self._plane_covariance = np.zeros(3), np.eye(3)
             return
@@ -82,7 +84,7 @@ class Ionosphere:
         for _ in range(len(sat) // 2):
             # How far each lies from what all the others predict for it.
             sigmas = np.abs(weight @ mean_m) / np.sqrt(weight.diagonal())
-            if sigmas[worst := np.argmax(sigmas)] < _OUTLIER_SIGMAS:
+            if sigmas[worst := sigmas.argmax()] < _OUTLIER_SIGMAS:
                 break
             own_m2[worst] += (3 * sigmas[worst]) ** 2 / weight[worst, worst]
             weight = np.linalg.inv(shared_m2 + np.diag(own_m2))

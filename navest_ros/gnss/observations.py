@@ -32,7 +32,7 @@ LOST_LOCK, HALF_CYCLE = 1, 2  # since the last epoch; the phase may be off by ha
 
 def taken(columns: _Columns, rows: Any) -> _Columns:
     """Some rows of a named tuple of columns."""
-    return type(columns)(*(column[rows] for column in columns))
+    return type(columns)(*[column[rows] for column in columns])
 
 
 def joined(parts: Sequence[Observations]) -> Observations:

@@ -78,18 +78,21 @@ def _iterate(
     model: _Model, measured: Array, sd: Array, clock_of: Array, start: Array, kept: Array
 ) -> tuple[Adjustment, Array] | None:
     """Gauss-Newton on the measurements `kept`. Also gives their normalised residuals."""
-    clocks, column = np.unique(clock_of[kept], return_inverse=True)
+    own = clock_of[kept].tolist()
+    clocks = sorted(set(own))
+    column = np.array([3 + clocks.index(clock) for clock in own], int)
     redundancy = len(kept) - 3 - len(clocks)
     if redundancy < 0:
         return None
     design = np.zeros((len(kept), 3 + len(clocks)))
-    design[np.arange(len(kept)), 3 + column] = 1
+    design[np.arange(len(kept)), column] = 1
     state = np.concatenate([start, np.zeros(len(clocks))])
+    measured, sd = measured[kept], sd[kept]
     for _ in range(_MOST_STEPS):
         predicted, towards = model(state[:3])
         design[:, :3] = -towards[kept]
-        whitened = design / sd[kept, None]
-        residual = (measured[kept] - predicted[kept] - state[3 + column]) / sd[kept]
+        whitened = design / sd[:, None]
+        residual = (measured - predicted[kept] - state[column]) / sd
         normal = whitened.T @ whitened
         try:
             covariance = np.linalg.inv(normal)
@@ -104,12 +107,12 @@ def _iterate(
     else:
         return None
     residual -= whitened @ step
-    checked = 1 - np.sum(whitened @ covariance * whitened, axis=1)
+    checked = 1 - (whitened @ covariance * whitened).sum(axis=1)
     misfit = float(residual @ residual)
     consistent = not redundancy or misfit < redundancy or misfit < _limit(redundancy)
     if redundancy:
         covariance *= max(1.0, misfit / redundancy)
-    adjustment = Adjustment(state, covariance, clocks.tolist(), kept, design, consistent)
+    adjustment = Adjustment(state, covariance, clocks, kept, design, consistent)
     return adjustment, residual / np.sqrt(np.maximum(checked, 1e-6))
 
 
@@ -128,17 +131,20 @@ def _adjust(
 
 
 def locate(
-    satellite_m: Array, pseudorange_m: Array, sd_m: Array, system: Array
-) -> Adjustment | None:
-    """The receiver's position and its clock for each `system`, or None."""
+    satellite_m: Array, pseudorange_m: Array, sd_m: Array, system: Array,
+    start_m: Array | None = None,
+) -> Adjustment | None:  # fmt: skip
+    """The receiver's position and its clock for each `system`, or None. A position near it, as
+    `start_m`, saves steps."""
     if len(satellite_m) < 4:
         return None
-    # Starting below the satellites finds the root that lies on the Earth.
-    centre_m = satellite_m.mean(axis=0)
-    start_m = centre_m * SEMI_MAJOR_M / max(float(np.linalg.norm(centre_m)), 1.0)
+    if start_m is None:  # starting below the satellites finds the root that lies on the Earth
+        centre_m = satellite_m.mean(axis=0)
+        start_m = centre_m * SEMI_MAJOR_M / max(float(np.linalg.norm(centre_m)), 1.0)
     # A range that is wrong by the size of the Earth would keep the iteration from settling.
     excess_m = pseudorange_m - predicted_ranges(satellite_m, start_m)[0]
-    wild = np.abs(excess_m - np.median(excess_m)) > SEMI_MAJOR_M
+    ordered_m, half = np.sort(excess_m), len(excess_m) // 2
+    wild = np.abs(excess_m - (ordered_m[half] + ordered_m[~half]) / 2) > SEMI_MAJOR_M
     with np.errstate(all='ignore'):
         found = _adjust(
             lambda at_m: predicted_ranges(satellite_m, at_m),
@@ -146,7 +152,7 @@ def locate(
             sd_m,
             system,
             start_m,
-            np.flatnonzero(~wild),
+            (~wild).nonzero()[0],
         )
     if found and _HEIGHTS_M[0] < geodetic_from_ecef(found.state[:3])[2] < _HEIGHTS_M[1]:
         return found

@@ -1,5 +1,7 @@
 """Roughly where the receiver is, which is all that the atmosphere's models need."""
 
+import math
+
 import numpy as np
 
 from navest_ros.arrays import Array
@@ -33,7 +35,7 @@ class Whereabouts:
             if gps_s[epoch] >= self._due_s:
                 rows = slice(starts[epoch], starts[epoch + 1])
                 self._fix(gps_s[epoch], satellite_m[rows], range_m[rows], system[rows])
-            end = max(int(np.searchsorted(gps_s, self._due_s)), epoch + 1)
+            end = max(int(gps_s.searchsorted(self._due_s)), epoch + 1)
             ecef_m[epoch:end], jumps[epoch:end] = self._at(gps_s[epoch:end, None]), self._jumps
             epoch = end
         return ecef_m, jumps
@@ -43,10 +45,11 @@ class Whereabouts:
         return self._from_m + share * (self._to_m - self._from_m)
 
     def _fix(self, gps_s: float, satellite_m: Array, range_m: Array, system: Array) -> None:
-        found = locate(satellite_m, range_m, np.full(len(range_m), _RANGE_SD_M), system)
+        given = satellite_m, range_m, np.full(len(range_m), _RANGE_SD_M), system
+        found = (locate(*given, self._to_m) if self._fixed else None) or locate(*given)
         if found and found.consistent and found.covariance[:3, :3].trace() < _WORST_SD_M**2:
             self._from_m, self._to_m, self._since_s = self._at(gps_s), found.state[:3], gps_s
-            if not np.linalg.norm(self._to_m - self._from_m) < _FAR_M:
+            if not math.dist(self._to_m, self._from_m) < _FAR_M:
                 self._from_m = self._to_m
                 self._jumps += 1
             self._fixed = True

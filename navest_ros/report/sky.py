@@ -34,6 +34,7 @@ def sky_section(run: Run) -> Section:
     azimuth, elevation_deg = _directions(seen, run.solution.filtered, MapFrame(*origin))
     east, north = (90 - elevation_deg) * np.sin(azimuth), (90 - elevation_deg) * np.cos(azimuth)
     t, residual_m = run.elapsed_s(code), code['residual_0']
+    rows_of, used = _by_source(code), code['outcome'] == 'used'
 
     def by_outcome(x: Array, y: Array) -> list[Dots]:
         return [
@@ -46,7 +47,7 @@ def sky_section(run: Run) -> Section:
     sky = Plot(
         'Sky, with rings at 0, 30 and 60 degrees of elevation',
         'north of the zenith [deg]',
-        [_rings(), *_tracks(code, east, north, t)],
+        [_rings(), *_tracks(rows_of, used, east, north, t)],
         'east of the zenith [deg]',
         is_map=True,
         height=420,
@@ -61,26 +62,25 @@ def sky_section(run: Run) -> Section:
         'elevation [deg]',
         height=420,
     )
-    direct = np.bincount(in_view[1], code['outcome'] == 'used')
+    direct = np.bincount(in_view[1], used)
     tally = with_gaps({'t': in_view[0], 'all': 1.0 * np.bincount(in_view[1]), 'direct': direct})
     counts = [
         Line('in view', tally['t'], tally['all'], 'muted'),
         Line('direct', tally['t'], tally['direct'], 'good'),
     ]
-    rows = []
-    for name in np.unique(code['source']):
-        own = code['source'] == name
-        last = np.flatnonzero(own)[-1]
+    rows, used_of = [], [_used(run.records.get(kind)) for kind in (_CODE, *_OTHERS)]
+    for name, own in rows_of.items():
+        last = own[-1]
         cn0 = seen['cn0'][own] if 'cn0' in seen else np.zeros(0)
         rows.append(
             [
-                str(name),
+                name,
                 f'{np.degrees(azimuth[last]) % 360:.0f}',
                 f'{elevation_deg[last]:.0f}',
                 f'{np.nanmedian(cn0):.0f}' if np.isfinite(cn0).any() else None,
-                f'{own.sum():,}',
-                f'{np.mean(code["outcome"][own] == "used"):.0%}',
-                *(_rms(run.records.get(kind), name) for kind in (_CODE, *_OTHERS)),
+                f'{len(own):,}',
+                f'{np.mean(used[own]):.0%}',
+                *(_rms(residual[source == name]) for source, residual in used_of),
             ]
         )
     blocks: list[Block] = [
@@ -97,15 +97,20 @@ def sky_section(run: Run) -> Section:
     return Section('Satellites', blocks)
 
 
-def _tracks(code: Table, east: Array, north: Array, t: Array) -> Iterator[Dots]:
-    for name in np.unique(code['source']):
-        own = code['source'] == name
-        direct = np.mean(code['outcome'][own] == 'used')
+def _by_source(records: Table) -> dict[str, Array]:
+    """The indices of each one's records, in order of name."""
+    sources = records['source']
+    return {name: np.flatnonzero(sources == name) for name in sorted(set(sources.tolist()))}
+
+
+def _tracks(
+    rows_of: dict[str, Array], used: Array, east: Array, north: Array, t: Array
+) -> Iterator[Dots]:
+    for name, own in rows_of.items():
+        direct = np.mean(used[own])
         colour = 'good' if direct > 0.9 else 'warning' if direct >= 0.5 else 'error'
-        shown = np.flatnonzero(own)[:: 1 + own.sum() // _TRACK_POINTS]
-        yield Dots(
-            str(name), east[shown], north[shown], colour, t[shown], crosses=True, names=[str(name)]
-        )
+        shown = own[:: 1 + len(own) // _TRACK_POINTS]
+        yield Dots(name, east[shown], north[shown], colour, t[shown], crosses=True, names=[name])
 
 
 def _sorted(dots: Dots) -> tuple[Array, Array]:
@@ -116,8 +121,8 @@ def _sorted(dots: Dots) -> tuple[Array, Array]:
 def _rows_behind(records: Table, seen: Table) -> Array:
     """For each record, its row in the satellites table, or -1."""
     index = np.full(length(records), -1)
-    for name in np.unique(records['source']):
-        own, rows = records['source'] == name, np.flatnonzero(seen['sat'] == name)
+    for name, own in _by_source(records).items():
+        rows = np.flatnonzero(seen['sat'] == name)
         if len(rows):
             t = records['t'][own]
             found = rows[seen['t'][rows].searchsorted(t - _SAME_EPOCH_S).clip(max=len(rows) - 1)]
@@ -142,8 +147,13 @@ def _rings() -> Line:
     return Line('', points.real, points.imag, 'muted')
 
 
-def _rms(records: Table | None, name: str) -> float | None:
+def _used(records: Table | None) -> tuple[Array, Array]:
+    """The sources and residuals of those that were used in full."""
     if not records or 'residual_0' not in records:
-        return None
-    own = (records['source'] == name) & (records['outcome'] == 'used')
-    return float(np.sqrt(np.mean(records['residual_0'][own] ** 2))) if own.any() else None
+        return np.zeros(0, str), np.zeros(0)
+    used = records['outcome'] == 'used'
+    return records['source'][used], records['residual_0'][used]
+
+
+def _rms(values: Array) -> float | None:
+    return float(np.sqrt(np.mean(values**2))) if len(values) else None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -45,6 +46,7 @@ def number(text: str | bytes) -> float:
     return value
 
 
+@lru_cache(maxsize=16)
 def day_s(year: int, month: int, day: int) -> float:
     """Seconds from 1970 to the start of that day. Raises ValueError."""
     return (

@@ -28,7 +28,7 @@ _STREAM_SUFFIXES = {'.ubx', '.nmea'}
 _PROSE_SUFFIXES = {'.md', '.rst', '.html', '.py', '.json', '.yaml'}  # which may quote any format
 _NAVIGATION_KINDS = 'NGELJH'
 _PIECE_BYTES = 1 << 20
-_BATCH_SIGNALS = 200_000  # bounds the memory; the table does not depend on it
+_BATCH_SIGNALS = 20_000  # bounds the memory; the table does not depend on it
 
 
 def _is_stream(path: Path, head: bytes) -> bool:
