@@ -48,7 +48,7 @@ def _times_s(folder: Path, station: Station) -> tuple[float, float]:
     if shutil.which(PEER):
         commands.append((PEER, '-k', folder / 'options', '-o', folder / 'peer.pos', *files))
     # The first round may compile.
-    ours_s, *peer_s = least_cpu_s(*(lambda c=c: run(*c) for c in commands), rounds=3)
+    ours_s, *peer_s = least_cpu_s(*(lambda c=c: run(*c) for c in commands), rounds=6)
     ours = np.genfromtxt(folder / 'filtered.csv', delimiter=',', names=True)
     _check('navest', ecef_from_geodetic(*np.radians([ours['lat'], ours['lon']]), ours['alt']))
     if not peer_s:

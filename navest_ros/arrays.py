@@ -1,4 +1,4 @@
-"""The array type of the package."""
+"""The array types of the package."""
 
 from typing import Any, TypeAlias
 
@@ -6,3 +6,4 @@ from numpy.typing import NDArray
 
 # float64 unless a docstring says otherwise; shapes are given where the array is.
 Array: TypeAlias = NDArray[Any]
+Triple: TypeAlias = tuple[float, float, float]

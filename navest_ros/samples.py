@@ -4,17 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import nan
-from typing import TypeAlias
+from typing import ClassVar
 
+from navest_ros.arrays import Triple
 from navest_ros.tables import Row
 
-Triple: TypeAlias = tuple[float, float, float]
 _UNKNOWN: Triple = (nan, nan, nan)
 
 
 @dataclass(slots=True)
 class Sample:
     """Never changed once made. Not frozen, which would triple the cost of making one."""
+
+    # Set where one sample holds many of that type, all of one stamp (see `Aid.bundles`).
+    bundle_of: ClassVar[type['Sample'] | None] = None
 
     t: float
 
@@ -166,7 +169,7 @@ def _pose(row: Row) -> list[Sample]:
 
 
 def _satellite(row: Row) -> list[Sample]:
-    get = row.get  # a hundred thousand rows an hour
+    get = row.get
     satellite = Satellite(
         row['t'], row['sat'], row['pseudorange'], row['sd'],
         (get('x', nan), get('y', nan), get('z', nan)), get('cn0', nan),

@@ -50,10 +50,10 @@ def _whitener_by_loops(covariance: Array) -> Array:
         for k in range(size):
             row[k] = white[i, k]
         for j in range(i + 1, size):
-            factor = row[j] / pivot
-            white[j, i] = 0.0
-            for k in range(size):
-                white[j, k] -= factor * row[k]
+            factor, white[j, i] = row[j] / pivot, 0.0
+            if factor != 0.0:  # many states are fixed or unrelated
+                for k in range(size):
+                    white[j, k] -= factor * row[k]
         scale = 1.0 / math.sqrt(pivot)
         for k in range(size):
             white[i, k] = scale * row[k] if k <= i else 0.0

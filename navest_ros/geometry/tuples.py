@@ -6,10 +6,9 @@ Arguments may be arrays too. Conventions and sources are those of `rotations`, w
 import math
 from typing import TypeAlias
 
-from navest_ros.arrays import Array
+from navest_ros.arrays import Array, Triple
 from navest_ros.jit import kernel
 
-Triple: TypeAlias = tuple[float, float, float]
 Quad: TypeAlias = tuple[float, float, float, float]
 
 

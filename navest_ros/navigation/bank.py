@@ -7,12 +7,14 @@ place is ambiguous; they are weighted by how well they predict, and dropped or m
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.estimation.kernels import whitener
+from navest_ros.geometry.earth_model import plumb
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import quat_inverse, quat_multiply, rotvec_from_quat
 from navest_ros.jit import kernel
@@ -20,8 +22,8 @@ from navest_ros.navigation import alignment
 from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.motion.base import Motion, has_left
 from navest_ros.navigation.output import base_covariance
-from navest_ros.navigation.results import Record
-from navest_ros.navigation.state import ATTITUDE, CORE_SIZE, POSITION, State, sd_of_yaw
+from navest_ros.navigation.results import Record, Records
+from navest_ros.navigation.state import CORE_SIZE, POSITION, State, sd_of_yaw
 from navest_ros.samples import Sample, Start
 
 _DROP_LOG_WEIGHT = -14.0
@@ -46,19 +48,30 @@ class Bank:
         self.heading_known = False
         self._early: list[Sample] = []  # from before the start
 
+    # What each epoch asks of each aid: looked up at the first, as until then one may be replaced.
+    @cached_property
+    def _rivals(self) -> list[Callable[[list[State]], list[State]]]:
+        return [aid.rivals for aid in self.aids if type(aid).rivals is not Aid.rivals]
+
+    @cached_property
+    def _turns(self) -> list[tuple[Aid, type | None, str]]:
+        return [(aid, aid.sample_type, aid.waiting_key) for aid in self.aids]
+
     def copy(self) -> Bank:
-        twin = Bank(self.motion, self.aids, self.frame, self.keep_steps)
+        twin = object.__new__(Bank)
+        vars(twin).update(vars(self))
         twin.states = [state.copy() for state in self.states]
-        twin.heading_known, twin._early = self.heading_known, self._early
         return twin
 
-    def step(self, t: float, samples: Array, first: int, arrived: list[Sample]) -> list[Record]:
+    def step(
+        self, t: float, samples: Array, first: int, arrived: list[Sample]
+    ) -> list[Record | Records]:
         """Run the epoch that ends at `t`. The last one ended at row `first` of `samples`."""
         if self.states and t - self.states[0].t > self.motion.longest_gap_s:
             self.states, self.heading_known = [], False
         if self.states:
-            for aid in self.aids:
-                self.states = aid.rivals(self.states)
+            for rivals in self._rivals:
+                self.states = rivals(self.states)
             self.states = [child for state in self.states for child in self._branch(state)]
             for state in self.states:
                 state.samples, state.records = samples, []
@@ -71,10 +84,9 @@ class Bank:
         unweighed = memory.get('at_rest') or t - memory.get('challenged_t', -math.inf) < _GRACE_S
         for state in self.states:
             log_weight = state.log_weight
-            for aid in self.aids:
-                own = by_type.get(aid.sample_type, ())
-                if own or aid.sample_type is None or state.memory.get(aid.waiting_key):
-                    aid.fuse(state, own)
+            for aid, kind, waiting_key in self._turns:
+                if kind in by_type or kind is None or state.memory.get(waiting_key):
+                    aid.fuse(state, by_type.get(kind, ()))
             state.hold()
             if unweighed:
                 state.log_weight = log_weight
@@ -182,15 +194,14 @@ class Bank:
             offsets = np.array([_offset(state, leader) for state in self.states])
             total += offsets.T * (weights / weights.sum()) @ offsets
         if not leader.has_heading:
-            up = leader.rotation_enu_map()[2]
-            total[ATTITUDE, ATTITUDE] += UNKNOWN_YAW_VARIANCE * np.outer(up, up)
+            _add_unknown_yaw(total, leader.earth, leader.mean)
         return total
 
 
 def _by_type(samples: list[Sample]) -> dict[type | None, list[Sample]]:
     by_type: dict[type | None, list[Sample]] = {}
     for sample in samples:
-        by_type.setdefault(type(sample), []).append(sample)
+        by_type.setdefault(sample.bundle_of or type(sample), []).append(sample)
     return by_type
 
 
@@ -203,6 +214,14 @@ def _is_sound(covariance: Array) -> bool:
     for i in range(CORE_SIZE):
         core[i, i] += 1e-7 * core[i, i] + 1e-10
     return math.isfinite(trace + whitener(core)[0, 0])
+
+
+@kernel
+def _add_unknown_yaw(covariance: Array, earth: Array, mean: Array) -> None:
+    up = plumb(earth, mean[0], mean[1], mean[2])[0]
+    for i in range(3):
+        for j in range(3):
+            covariance[6 + i, 6 + j] += UNKNOWN_YAW_VARIANCE * (up[i] * up[j])
 
 
 def _offset(state: State, reference: State) -> Array:

@@ -20,7 +20,8 @@ from navest_ros.samples import SAMPLES_OF_ROW
 from navest_ros.settings import Settings
 from navest_ros.tables import Table, length, rows
 
-_CHUNK_S = 20.0
+_CHUNK_S, _CHUNK_ROWS = 20.0, 2000  # the second where no motion sensor sets the pace
+_SMOOTHER_BYTES = 64_000_000  # in memory; enough that a short run needs no file
 # Tables that tell only how the body moves or points. With no other, it starts at map's origin.
 _NOT_PLACING = {'imu', 'odom', 'mag', 'heading', 'pressure', 'velocity'}
 
@@ -38,7 +39,8 @@ def navigate(
     """Filter and smooth a recording's tables. `progress` is told the share that is done."""
     inputs, settings = choose_inputs(tables, settings or Settings())
     navigator = _Recorded(settings)
-    logbook = Logbook(navigator, Smoother(navigator._motion.centre_m) if settings.smooth else None)
+    smoother = Smoother(navigator._motion.centre_m, _SMOOTHER_BYTES) if settings.smooth else None
+    logbook = Logbook(navigator, smoother)
     navigator._timeline.on_epoch = logbook.add_epoch
     describe_site(navigator, tables)
     pace = navigator.motion_table
@@ -99,7 +101,8 @@ def _feed(
         inputs[pace]['t'] if pace else np.sort(np.concatenate([t['t'] for t in aiding.values()]))
     )
     stamps = stamps[np.isfinite(stamps)]
-    ends = stamps[np.append(np.flatnonzero(np.diff(stamps // _CHUNK_S)), len(stamps) - 1)]
+    chunks = stamps // _CHUNK_S if pace else np.arange(len(stamps)) // _CHUNK_ROWS
+    ends = stamps[np.append(np.flatnonzero(np.diff(chunks)), len(stamps) - 1)]
     motion = as_matrix(inputs[pace], navigator._motion.columns) if pace else np.empty((0, 1))
     gyro = (
         as_matrix(inputs['imu'], Inertial.columns) if pace == 'odom' and 'imu' in inputs else None
@@ -114,8 +117,7 @@ def _feed(
     for count, end_t in enumerate(ends.tolist()):
         for name, table in aiding.items():
             part = due(name, table['t'], end_t + gnss_lead_s)
-            for row in rows({key: column[part] for key, column in table.items()}):
-                navigator.add_row(name, row)
+            navigator._add_rows(name, {key: column[part] for key, column in table.items()})
         if not pace:
             navigator._timeline.advance()
         elif gyro is None:

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.gate import standing_of
 from navest_ros.navigation.motion.base import Motion
-from navest_ros.navigation.results import Finding, Learnt, Outcome, Record, Status
+from navest_ros.navigation.results import Finding, Learnt, Outcome, Record, Status, singly
 from navest_ros.settings import Settings
+from navest_ros.tables import Table
 
 _ENOUGH = 50  # samples before their statistics are judged
 _LIVE_MEMORY = 300  # samples, so that a fault that has passed is forgotten
@@ -38,23 +40,46 @@ class _Tally:
     motion_t: float = -math.inf  # the motion sensor's stamp at the last arrival
     lead_s: float = 0.0  # of the newest stamp over the motion sensor's
 
-    def add(self, record: Record, memory: float) -> None:
+    def add(self, record: Record) -> None:
         t, _, outcome, residual, sd, nis, source = record
         self.counts[outcome] += 1
         if not residual:
             return
         self.offered = count = self.offered + 1
-        weight = 1 / (count if count < memory else memory)
+        weight = 1 / min(count, _LIVE_MEMORY)
         self.refused_share += weight * ((outcome is _REFUSED) - self.refused_share)
         if outcome is _RESET:
             self.reset_t = t
         elif outcome in _FUSED:
             self.fused = count = self.fused + 1
-            weight, size = 1 / (count if count < memory else memory), residual[0] / sd[0]
+            weight, size = 1 / min(count, _LIVE_MEMORY), residual[0] / sd[0]
             self.power += weight * (nis / len(residual) - self.power)
             self.square += weight * (size * size - self.square)
             self.product += weight * (size * self.previous.get(source, 0.0) - self.product)
             self.previous[source] = size
+
+
+def _tally_of(records: Table, white: bool) -> _Tally:
+    """Of a whole run, with all records alike. Only of a `white` aid is the product needed."""
+    tally, of = _Tally(), {outcome: records['outcome'] == outcome.value for outcome in Outcome}
+    for outcome in sorted(of, key=lambda outcome: of[outcome].argmax()):
+        if count := int(of[outcome].sum()):
+            tally.counts[outcome] = count
+    given = [~np.isnan(column) for name, column in records.items() if name.startswith('residual_')]
+    if not given or not given[0].any():
+        return tally
+    fused = given[0] & (of[Outcome.USED] | of[Outcome.WEAKENED])
+    tally.offered, tally.fused = int(given[0].sum()), int(fused.sum())
+    tally.refused_share = float(of[_REFUSED][given[0]].mean())
+    if tally.fused:
+        size = records['residual_0'][fused] / records['sd_0'][fused]
+        tally.power = float(np.mean(records['nis'][fused] / np.sum(given, axis=0)[fused]))
+        tally.square = float(np.mean(size * size))
+        if white:
+            order = records['source'][fused].argsort(kind='stable')
+            size, source = size[order], records['source'][fused][order]
+            tally.product = float(size[1:] * size[:-1] @ (source[1:] == source[:-1])) / len(size)
+    return tally
 
 
 class Health:
@@ -63,15 +88,22 @@ class Health:
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
         self._gaps: list[tuple[float, float]] = []
         self.repeated_share = 0.0  # of the IMU's samples
-        self.whole_run = False  # judge all records alike, not the recent ones
-        self.on_records: Callable[[list[Record]], None] | None = None
+        self.whole_run = False  # then it keeps no tallies: `on_records` keeps all, for `review`
+        self.on_records: Callable[[list[Any]], None] | None = None
 
-    def add(self, records: list[Record]) -> None:
-        tallies, memory = self._tallies, math.inf if self.whole_run else _LIVE_MEMORY
-        for record in records:
-            tallies[record.aid].add(record, memory)
+    def add(self, records: list[Any]) -> None:
+        """Each is a `Record` or `Records`. Only in a whole run does `on_records` get the latter."""
+        if not self.whole_run:
+            records = singly(records)
+            for record in records:
+                self._tallies[record.aid].add(record)
         if self.on_records is not None:
             self.on_records(records)
+
+    def review(self, records: Mapping[str, Table]) -> None:
+        """Take the records of a whole run, as a `Solution` has them."""
+        white = {aid.name for aid in self._aids if aid.white}
+        self._tallies.update((aid, _tally_of(own, aid in white)) for aid, own in records.items())
 
     def note_arrival(self, aid: str, t: float, motion_t: float) -> None:
         """Compare the stamps of two streams, while both run."""

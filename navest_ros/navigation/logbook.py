@@ -3,8 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import groupby, zip_longest
-from operator import attrgetter
+from itertools import chain, zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,15 @@ from navest_ros.errors import NavestError
 from navest_ros.navigation.bank import UNKNOWN_YAW_VARIANCE, Bank
 from navest_ros.navigation.navigator import Navigator
 from navest_ros.navigation.output import base_covariance
-from navest_ros.navigation.results import Learnt, Outcome, Record, Solution
+from navest_ros.navigation.results import (
+    GRADED_OUTCOMES,
+    Learnt,
+    Outcome,
+    Record,
+    Records,
+    Solution,
+    trust_grades,
+)
 from navest_ros.navigation.smoother import Smoother
 from navest_ros.navigation.trajectory import Knots, Track, track_of
 from navest_ros.settings.schema import changed
@@ -22,6 +30,7 @@ from navest_ros.tables import Table, length
 _RECORDS_AT_ONCE = 5000
 _OUTCOME_NUMBERS = {outcome: number for number, outcome in enumerate(Outcome)}
 _OUTCOME_TEXTS = np.array([outcome.value for outcome in Outcome])
+_GRADED_TEXTS = _OUTCOME_TEXTS[[_OUTCOME_NUMBERS[outcome] for outcome in GRADED_OUTCOMES]]
 _LEARNT_SHARE = 1 / 300  # of the time so far, between two notes of what has been learnt
 
 
@@ -33,7 +42,7 @@ class Logbook:
         self._smoother = smoother
         self._knots = Knots()
         self._samples = bytearray()  # which grows in place
-        self._records: dict[str, list[Record]] = defaultdict(list)
+        self._records: dict[str, list[Any]] = defaultdict(list)
         self._record_tables: dict[str, list[Table]] = defaultdict(list)  # of older ones: smaller
         self._learnt: list[tuple[float, dict[str, Learnt]]] = []
         self._learnt_due_t = -math.inf
@@ -46,13 +55,13 @@ class Logbook:
     def _add_samples(self, rows: Array) -> None:
         self._samples += rows.tobytes()
 
-    def _add_records(self, records: list[Record]) -> None:
-        for aid, run in groupby(records, attrgetter('aid')):
-            own = self._records[aid]
-            if len(own) >= _RECORDS_AT_ONCE:
-                self._record_tables[aid].append(_record_table(own))
+    def _add_records(self, records: list[Record | Records]) -> None:
+        for record in records:
+            own = self._records[record.aid]
+            own.append(record)
+            if len(own) == _RECORDS_AT_ONCE:
+                self._record_tables[record.aid] += _record_tables(own)
                 own.clear()
-            own += run
 
     def add_epoch(self, bank: Bank) -> None:
         state = bank.states[0]
@@ -76,6 +85,14 @@ class Logbook:
 
     def finish(self, inputs: Mapping[str, Table]) -> Solution:
         navigator, motion = self._navigator, self._motion
+        navigator._timeline.advance()
+        records = {
+            aid: _joined(self._record_tables[aid] + _record_tables(own))
+            for aid, own in self._records.items()
+        }
+        self._records.clear()
+        self._record_tables.clear()
+        navigator._health.review(records)
         status = navigator.status()
         if not self._knots:
             raise NavestError(f'the navigator never started. {_why_not(navigator, inputs)}')
@@ -83,10 +100,8 @@ class Logbook:
         filtered, smoothed = self._tables()
         return Solution(
             motion.name, frame.origin if frame else None, filtered, smoothed,
-            _learnt_table(self._learnt),
-            {aid: _joined([*self._record_tables[aid], _record_table(records)])
-             for aid, records in self._records.items()},
-            status, self._heading_known_t, {**changed(navigator.settings), **learnt_settings},
+            _learnt_table(self._learnt), records, status, self._heading_known_t,
+            {**changed(navigator.settings), **learnt_settings},
         )  # fmt: skip
 
     def _tables(self) -> tuple[Table, Table | None]:
@@ -152,7 +167,27 @@ def _learnt_table(history: list[tuple[float, dict[str, Learnt]]]) -> Table:
     return table
 
 
-def _record_table(records: list[Record]) -> Table:
+def _record_tables(records: list[Record | Records]) -> list[Table]:
+    single = [each for each in records if isinstance(each, Record)]
+    many = [each for each in records if isinstance(each, Records)]
+    return ([_table_of_single(single)] if single else []) + ([_table_of_many(many)] if many else [])
+
+
+def _table_of_many(records: list[Records]) -> Table:
+    t, _, sources, values = zip(*records, strict=True)
+    residual, variance, trust = np.concatenate(values, axis=1)
+    sd = np.sqrt(variance)
+    return {
+        't': np.repeat(t, list(map(len, sources))),
+        'outcome': _GRADED_TEXTS[trust_grades(trust)],
+        'source': np.array(list(chain.from_iterable(sources))),
+        'nis': np.square(residual / sd),
+        'residual_0': residual,
+        'sd_0': sd,
+    }
+
+
+def _table_of_single(records: list[Record]) -> Table:
     t, _, outcomes, residuals, sds, nis, sources = zip(*records, strict=True)
     table: Table = {
         't': np.array(t),
@@ -168,6 +203,8 @@ def _record_table(records: list[Record]) -> Table:
 
 def _joined(tables: list[Table]) -> Table:
     """In order of time, with NaN where a part lacks a column."""
+    if len(tables) == 1 and (np.diff(tables[0]['t']) >= 0).all():
+        return tables[0]
     order = np.argsort(np.concatenate([table['t'] for table in tables]), kind='stable')
     return {
         name: np.concatenate([t.get(name, np.full(length(t), np.nan)) for t in tables])[order]

@@ -14,6 +14,7 @@ from navest_ros.inertial.grades import imu_errors
 from navest_ros.inertial.strapdown import TRACK_QUATERNION, TRACK_TURN
 from navest_ros.jit import kernel
 from navest_ros.navigation.aids import AIDS
+from navest_ros.navigation.aids.base import Aid
 from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.health import Health
 from navest_ros.navigation.intake import Intake
@@ -26,7 +27,8 @@ from navest_ros.navigation.state import State
 from navest_ros.navigation.timeline import Timeline
 from navest_ros.samples import SAMPLES_OF_ROW, Sample, Start
 from navest_ros.settings import Settings
-from navest_ros.tables import Row
+from navest_ros.tables import Row, Table, selected
+from navest_ros.tables import rows as rows_of
 
 
 @dataclass
@@ -58,6 +60,7 @@ class Navigator:
         aids = [aid for kind in AIDS if (aid := kind(settings, self._motion)).applies()]
         self._aids = aids
         self._aid_of = {aid.sample_type: aid for aid in aids}
+        self._bundling = {aid.bundled_table: aid for aid in aids if aid.bundled_table}
         self._health = Health(settings, self._motion, aids)
         frame = MapFrame(*settings.origin) if settings.origin else None
         bank = Bank(self._motion, aids, frame, self._keeps_steps)
@@ -94,6 +97,18 @@ class Navigator:
             known = ', '.join(['imu', *SAMPLES_OF_ROW])
             raise NavestError(f'the navigator takes no table {table!r}: use one of {known}.')
 
+    def _add_rows(self, table: str, part: Table) -> None:
+        """As `add_row` for each; but an aid may take its rows in bundles."""
+        if aid := self._bundling.get(table):
+            bundles, others = aid.bundles(part)
+            for bundle in bundles:
+                self._admit(aid, bundle, True)
+            if not len(others):
+                return
+            part = selected(part, others)
+        for row in rows_of(part):
+            self.add_row(table, row)
+
     def _add_motion(self, table: str, rows: Array) -> None:
         if table != self.motion_table:
             assert self._gyro is not None
@@ -106,13 +121,14 @@ class Navigator:
         self._timeline.advance()
 
     def _add_sample(self, sample: Sample) -> None:
-        aid = self._aid_of.get(type(sample))
-        if aid is None:
-            return
+        if aid := self._aid_of.get(type(sample)):
+            self._admit(aid, sample, False)
+
+    def _admit(self, aid: Aid, sample: Sample, checked: bool) -> None:
         paced = self._motion.table
         if paced and aid.on_gnss_clock and self.settings.gnss.time_offset:
             sample = replace(sample, t=sample.t + self.settings.gnss.time_offset)
-        if not (math.isfinite(sample.t) and aid.valid(sample)):
+        if not (checked or (math.isfinite(sample.t) and aid.valid(sample))):
             self._health.add([Record(sample.t, aid.name, Outcome.INVALID)])
             return
         if paced:

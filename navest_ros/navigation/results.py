@@ -1,8 +1,12 @@
 """What the navigator tells: live, an `Estimate` and a `Status`; offline, a `Solution`."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum
+from itertools import repeat
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.tables import Table
@@ -45,6 +49,42 @@ class Record(NamedTuple):
     sd: tuple[float, ...] = ()  # predicted sigma of each residual
     nis: float = float('nan')  # normalised innovation squared
     source: str = ''  # the satellite or anchor, where an aid has several
+
+
+class Records(NamedTuple):
+    """The records of many sources at one stamp, each with one residual."""
+
+    t: float
+    aid: str
+    sources: list[str]
+    # Three rows: the residuals, their predicted variances, and the trust (see `trust_grades`).
+    values: Array
+
+    def singly(self) -> Iterator[Record]:
+        residual, variance, trust = self.values
+        sd = np.sqrt(variance)
+        fields = zip(
+            repeat(self.t), repeat(self.aid),
+            map(GRADED_OUTCOMES.__getitem__, trust_grades(trust).tolist()),
+            zip(residual.tolist()), zip(sd.tolist()), np.square(residual / sd).tolist(),
+            self.sources,
+        )  # fmt: skip
+        return map(tuple.__new__, repeat(Record), fields)  # Record's own constructor runs in Python
+
+
+GRADED_OUTCOMES = Outcome.REFUSED, Outcome.WEAKENED, Outcome.USED
+
+
+def trust_grades(trust: Array) -> Array:
+    """Indices into GRADED_OUTCOMES."""
+    return (trust > 0.01).astype(int) + (trust > 0.5)
+
+
+def singly(records: Iterable[Record | Records]) -> list[Record]:
+    found: list[Record] = []
+    for each in records:
+        found += each.singly() if isinstance(each, Records) else (each,)
+    return found
 
 
 @dataclass(frozen=True)

@@ -59,9 +59,12 @@ class Smoother:
     """Each step is kept as one row: its estimate, its gain, and the covariance that no later
     data can remove."""
 
-    def __init__(self, centre_m: Array) -> None:
+    def __init__(self, centre_m: Array, memory_bytes: int = 0) -> None:
+        """The first `memory_bytes` of the rows never go to the file."""
         self._centre_m = centre_m
         self._rows: list[Array] = []
+        self._room = np.empty(memory_bytes // 8)
+        self._held: list[tuple[Array, list[int]]] = []  # the oldest rows, and their lengths
         self._file: IO[bytes] | None = None
         self._chunks: list[tuple[int, list[int]]] = []  # offset in the file, lengths of the rows
         self._last: State | None = None
@@ -99,9 +102,14 @@ class Smoother:
             self._spill()
 
     def _spill(self) -> None:
+        lengths = list(map(len, self._rows))
+        if self._file is None and (size := sum(lengths)) <= len(self._room):
+            self._held.append((np.concatenate(self._rows, out=self._room[:size]), lengths))
+            self._rows, self._room = [], self._room[size:]
+            return
         try:
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            self._chunks.append((self._file.tell(), [len(row) for row in self._rows]))
+            self._chunks.append((self._file.tell(), lengths))
             self._file.write(np.concatenate(self._rows).data)
         except OSError as error:
             raise NavestError(
@@ -117,11 +125,12 @@ class Smoother:
             with self._file as file:
                 for offset, lengths in reversed(self._chunks):
                     file.seek(offset)
-                    values = np.empty(end := sum(lengths))
+                    values = np.empty(sum(lengths))
                     file.readinto(values.data)  # type: ignore[attr-defined]
-                    for count in reversed(lengths):
-                        yield values[end - count : end]
-                        end -= count
+                    yield from _last_first(values, lengths)
+        self._room = np.empty(0)
+        while self._held:
+            yield from _last_first(*self._held.pop())
 
     def backwards(self) -> Iterator[Smoothed]:
         """The smoothed estimate of each epoch, last first."""
@@ -158,6 +167,13 @@ class Smoother:
             covariance = _undo(row, error, covariance, vectors, own_lever)
 
 
+def _last_first(values: Array, lengths: list[int]) -> Iterator[Array]:
+    end = len(values)
+    for count in reversed(lengths):
+        yield values[end - count : end]
+        end -= count
+
+
 def _merged(steps: list[Step]) -> list[Step]:
     """Steps with neither a measurement nor the end of an epoch between them are as good as one."""
     merged = steps[:1]
@@ -165,8 +181,8 @@ def _merged(steps: list[Step]) -> list[Step]:
         last = merged[-1]
         turns = not math.isnan(last.first_turn_rad) or not math.isnan(step.first_turn_rad)
         if step.covariance is last.predicted and not (step.ends_epoch or turns):
-            transition = step.transition @ last.transition
-            merged[-1] = last._replace(transition=transition, predicted=step.predicted)
+            transition = step.transition.dot(last.transition)
+            merged[-1] = Step(*last[:5], transition, step.predicted, *last[7:])
         else:
             merged.append(step)
     return merged

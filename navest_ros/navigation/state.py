@@ -21,7 +21,7 @@ from navest_ros.navigation.invariance import (
     is_levelling,
     restore_held,
 )
-from navest_ros.navigation.results import Record
+from navest_ros.navigation.results import Record, Records
 
 # Every motion model starts its state with these, in `map`.
 POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
@@ -63,7 +63,7 @@ class State:
         self.has_heading = False  # until then yaw is a placeholder
         self.doubts_heading = False  # asks for rival headings at the next motion
         self.log_weight = 0.0
-        self.records: list[Record] = []  # of this epoch
+        self.records: list[Record | Records] = []  # of this epoch
         self.steps: list[Step] | None = [] if keep_steps else None
         self._correction = np.zeros(0)
         self._before_updates: tuple[Array, Array] | None = None  # mean and covariance
@@ -229,13 +229,20 @@ class State:
 
     def update(self, residual: Array, jacobian: Array, noise: Array, in_body: bool) -> Array:
         """Fuse a measurement, and return the correction. See `Observation.in_body`."""
-        self._before_updates = self._before_updates or (self.mean, self.covariance)
-        self.mean, self.quaternion, self.covariance, correction = _update(
+        mean, quaternion, covariance, correction = updated(
             self.mean, self.quaternion, self.covariance, jacobian, noise, residual, in_body,
             self.vectors, self.lever_index(),
         )  # fmt: skip
-        self._correction = self._correction + correction
+        self.take_update(mean, quaternion, covariance, correction)
         return correction
+
+    def take_update(
+        self, mean: Array, quaternion: Array, covariance: Array, correction: Array
+    ) -> None:
+        """Take what `updated` has made of this state."""
+        self._before_updates = self._before_updates or (self.mean, self.covariance)
+        self.mean, self.quaternion, self.covariance = mean, quaternion, covariance
+        self._correction = self._correction + correction
 
     def lever_index(self) -> int:
         """Of the antenna's lever arm, which its time offset follows; -1 without one."""
@@ -256,7 +263,7 @@ class State:
 
 
 @kernel
-def _update(
+def updated(
     mean: Array, quaternion: Array, covariance: Array, jacobian: Array, noise: Array,
     residual: Array, in_body: bool, vectors: Array, lever: int,
 ) -> tuple[Array, Array, Array, Array]:  # fmt: skip

@@ -9,14 +9,14 @@ import math
 from collections import deque
 from collections.abc import Callable
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from navest_ros.arrays import Array
 from navest_ros.jit import kernel
 from navest_ros.navigation.bank import Bank
-from navest_ros.navigation.results import Record
+from navest_ros.navigation.results import Record, singly
 from navest_ros.samples import Sample
 
 EPOCH_S = 0.1
@@ -34,7 +34,7 @@ class _Epoch(NamedTuple):
 
 class Timeline:
     def __init__(
-        self, bank: Bank, history_s: float, on_records: Callable[[list[Record]], None]
+        self, bank: Bank, history_s: float, on_records: Callable[[list[Any]], None]
     ) -> None:
         self.bank = bank
         self.t = -math.inf  # the end of the last epoch
@@ -126,7 +126,7 @@ class Timeline:
                 while len(self._history) > 1 and self._history[1].after_t < t - self._history_s:
                     self._history.popleft()
             self.t, self._epochs = t, self._epochs + 1
-            self._on_records(self._unreported(records) if self._history_s else records)
+            self._on_records(self._unreported(singly(records)) if self._history_s else records)
             if self.on_epoch is not None and self.bank.states:
                 self.on_epoch(self.bank)
 

@@ -8,7 +8,7 @@ from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.rotations import rotvec_from_quat
 from navest_ros.geometry.tuples import quad, quat_from_rotvec, quat_multiply
-from navest_ros.inertial.strapdown import SIZE, TRACK_QUATERNION
+from navest_ros.inertial.strapdown import SIZE, TRACK_QUATERNION, TRACK_SIZE
 from navest_ros.jit import kernel
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.output import move_to_base
@@ -124,6 +124,10 @@ def _track(
 ) -> Array:  # fmt: skip
     """Of base_link, from the knots that begin with number `first`."""
     pieces, rows = [], knots.rows
+    if motion.table is None:  # then the knots are the track
+        own, track = rows[first : first + len(starts)], np.zeros((len(starts), TRACK_SIZE))
+        track[:, :6], track[:, 6:10] = own[:, _MEAN : _MEAN + 6], own[:, 2:6]
+        return track[stops > starts]
     spans = zip(starts.tolist(), stops.tolist(), bends.tolist(), strict=True)
     for k, (start, stop, bend) in enumerate(spans, first):
         oldest = max(start - 1, 0)

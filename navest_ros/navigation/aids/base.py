@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
+from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.navigation.gate import Gate, Observation, Standing, judge, note
 from navest_ros.navigation.motion.base import Motion, Place
@@ -11,7 +12,7 @@ from navest_ros.navigation.results import Finding, Learnt, Outcome, Record
 from navest_ros.navigation.state import State
 from navest_ros.samples import Sample
 from navest_ros.settings import Settings
-from navest_ros.tables import Row
+from navest_ros.tables import Row, Table
 
 
 class Aid:
@@ -25,6 +26,8 @@ class Aid:
     sample_type: ClassVar[type[Sample] | None] = None  # None: a constraint, tried at each epoch
     # Tables with no time, which describe the site or the body. Their rows go to `describe`.
     described_by: ClassVar[tuple[str, ...]] = ()
+    # A table with dozens of rows a stamp, which a recording gives to `bundles` to save time.
+    bundled_table: ClassVar[str] = ''
     on_gnss_clock: ClassVar[bool] = False
     follows_jumps: ClassVar[bool] = False  # this and the next: see `Gate`
     tolerance: ClassVar[float] = 0.0
@@ -48,6 +51,11 @@ class Aid:
     def valid(self, sample: Any) -> bool:
         """Invalid samples are counted, and go no further."""
         return True
+
+    def bundles(self, table: Table) -> tuple[list[Sample], Array]:
+        """Of rows of `bundled_table`: valid samples that each hold many, and the indices of the
+        rows that must come one by one."""
+        raise NotImplementedError
 
     def places(self, samples: Sequence[Any], frame: MapFrame | None) -> list[Place]:
         """Where the body may be, from the last few seconds of samples before the start."""

@@ -17,7 +17,7 @@ def admit(state: State, samples: list[Any]) -> list[Any]:
     With `auto`, satellites serve until the first fix comes. That needs no look ahead, so it is
     the same live and offline.
     """
-    kind, memory = type(samples[0]), state.memory
+    kind, memory = samples[0].bundle_of or type(samples[0]), state.memory
     if kind is Satellite:
         if 'has_fixes' in memory:
             return []

@@ -4,7 +4,9 @@ These products of two errors dwarf the noise of Doppler and carrier at first. Ta
 would fix the time offset early and wrongly.
 """
 
+from navest_ros.arrays import Array
 from navest_ros.geometry.wgs84 import STANDARD_GRAVITY_M_S2
+from navest_ros.jit import kernel
 from navest_ros.navigation.motion.base import Point
 from navest_ros.navigation.state import State
 
@@ -13,14 +15,21 @@ _PERSISTENCE = 4.0  # they are not white, so they count for more
 
 def blur(state: State, antenna: Point) -> tuple[float, float]:
     """Variances along each axis: of position, and of velocity."""
-    variance, blocks = state.covariance.diagonal().tolist(), state.blocks
-    offset_s2 = max(*variance[blocks['time_offset']], 0.0)
-    lever_m2 = max(*variance[blocks['lever_arm']][:2], 0.0)
-    tilt2, yaw2 = variance[6] + variance[7], variance[8]
-    push2 = antenna.acceleration_m_s2 @ antenna.acceleration_m_s2
-    turn2 = antenna.turn_rad_s @ antenna.turn_rad_s
-    arm_m2 = lever_m2 * yaw2 if state.has_heading else 0.0
-    position_m2 = offset_s2 * (variance[3] + variance[4] + 0.5 * offset_s2 * push2) + arm_m2
+    motion = antenna.acceleration_m_s2, antenna.turn_rad_s
+    return _blur(state.covariance, state.lever_index(), state.has_heading, *motion)
+
+
+@kernel
+def _blur(
+    covariance: Array, lever: int, has_heading: bool, push_m_s2: Array, turn_rad_s: Array
+) -> tuple[float, float]:
+    offset_s2 = max(covariance[lever + 3, lever + 3], 0.0)
+    lever_m2 = max(covariance[lever, lever], covariance[lever + 1, lever + 1], 0.0)
+    tilt2, yaw2, push2, turn2 = covariance[6, 6] + covariance[7, 7], covariance[8, 8], 0.0, 0.0
+    for i in range(3):
+        push2, turn2 = push2 + push_m_s2[i] ** 2, turn2 + turn_rad_s[i] ** 2
+    arm_m2 = lever_m2 * yaw2 if has_heading else 0.0
+    speed_m2_s2 = covariance[3, 3] + covariance[4, 4] + 0.5 * offset_s2 * push2
     unsure_push2 = STANDARD_GRAVITY_M_S2**2 * tilt2 + push2 * yaw2
     velocity_m2_s2 = offset_s2 * unsure_push2 + arm_m2 * turn2
-    return _PERSISTENCE * float(position_m2), _PERSISTENCE * float(velocity_m2_s2)
+    return _PERSISTENCE * (offset_s2 * speed_m2_s2 + arm_m2), _PERSISTENCE * velocity_m2_s2

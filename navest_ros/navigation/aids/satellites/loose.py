@@ -10,7 +10,7 @@ from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.geometry.wgs84 import geodetic_from_ecef, rotation_enu_ecef
 from navest_ros.gnss import single_point
 from navest_ros.navigation.aids.fix import FixAid
-from navest_ros.navigation.aids.satellites.sky import epochs, usable
+from navest_ros.navigation.aids.satellites.sky import Sky, epochs, usable
 from navest_ros.navigation.gate import note
 from navest_ros.navigation.motion.base import Place
 from navest_ros.navigation.results import Outcome
@@ -18,9 +18,8 @@ from navest_ros.navigation.state import State
 from navest_ros.samples import Fix, Satellite
 
 
-def fix_of(satellites: Sequence[Satellite]) -> Fix | None:
-    """From one epoch."""
-    found = single_point(satellites)
+def fix_of(sky: Sky) -> Fix | None:
+    found = single_point(sky.ranges())
     if found is None:
         return None
     lat, lon, alt_m = (float(value) for value in geodetic_from_ecef(found.ecef_m))
@@ -44,8 +43,8 @@ class SinglePointAid(FixAid):
         return super().places([fix], frame) if fix else []
 
     def fuse_due(self, state: State, samples: Sequence[Any]) -> None:
-        for satellites in epochs(samples):
-            if fix := fix_of(satellites):
+        for sky in epochs(samples):
+            if fix := fix_of(sky):
                 super().fuse_due(state, [fix])
             else:
-                note(state, satellites[0].t, self.name, Outcome.INVALID)
+                note(state, sky.t, self.name, Outcome.INVALID)

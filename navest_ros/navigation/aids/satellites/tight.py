@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from navest_ros.arrays import Array
 from navest_ros.geometry.map_frame import MapFrame
 from navest_ros.navigation.aids import position
 from navest_ros.navigation.aids.antenna import AntennaAid
 from navest_ros.navigation.aids.satellites import models, receiver
 from navest_ros.navigation.aids.satellites.blur import blur
+from navest_ros.navigation.aids.satellites.calm import fuse_calm
 from navest_ros.navigation.aids.satellites.fusion import (
     CARRIER,
     CODE,
@@ -20,12 +22,13 @@ from navest_ros.navigation.aids.satellites.fusion import (
     noise_of,
 )
 from navest_ros.navigation.aids.satellites.loose import fix_of
-from navest_ros.navigation.aids.satellites.sky import Sky, epochs, sky_of, usable
+from navest_ros.navigation.aids.satellites.sky import Sky, epochs, skies_of, usable
 from navest_ros.navigation.gate import Standing, note, standing_of
 from navest_ros.navigation.motion.base import Place, Point
 from navest_ros.navigation.results import Finding, Learnt, Outcome, Record
 from navest_ros.navigation.state import State
-from navest_ros.samples import Fix, Satellite
+from navest_ros.samples import Fix, Sample, Satellite
+from navest_ros.tables import Table
 
 _LONGEST_PHASE_STEP_S = 61.0
 _START_SD_M, _LOST_SD_M = (100.0, 1000.0), 3000.0  # the first: least and most
@@ -36,6 +39,7 @@ _NOISY_FACTOR, _REFUSED_FOR_S = 4.0, 10.0
 class SatelliteAid(AntennaAid):
     name = CODE
     sample_type = Satellite
+    bundled_table = 'satellites'
     white = False
     advice = (
         "Among buildings that comes of reflections. Under open sky, check the antenna's view, that "
@@ -48,7 +52,10 @@ class SatelliteAid(AntennaAid):
     def valid(self, sample: Satellite) -> bool:
         return usable(sample)
 
-    def places(self, samples: Sequence[Satellite], frame: MapFrame | None) -> list[Place]:
+    def bundles(self, table: Table) -> tuple[list[Sample], Array]:
+        return skies_of(table)
+
+    def places(self, samples: Sequence[Satellite | Sky], frame: MapFrame | None) -> list[Place]:
         fix = fix_of(list(epochs(samples))[-1])
         if fix is None:
             return []
@@ -56,32 +63,33 @@ class SatelliteAid(AntennaAid):
         position_m = frame.from_geodetic(fix.lat_deg, fix.lon_deg, fix.alt_m)
         return [Place(position_m, _start_sd_m(fix), frame)]
 
-    def fuse_due(self, state: State, samples: Sequence[Satellite]) -> None:
-        for satellites in epochs(samples):
-            t, last = satellites[0].t, state.memory.get('sky')
-            if last is not None and t <= last.t:
-                note(state, t, CODE, Outcome.LATE)
-            elif not self._placed(state, satellites):
-                note(state, t, CODE, Outcome.WAITING)
+    def fuse_due(self, state: State, samples: Sequence[Satellite | Sky]) -> None:
+        for sky in epochs(samples):
+            last = state.memory.get('sky')
+            if last is not None and sky.t <= last.t:
+                note(state, sky.t, CODE, Outcome.LATE)
+            elif not self._placed(state, sky):
+                note(state, sky.t, CODE, Outcome.WAITING)
             else:
-                self._fuse_epoch(state, sky_of(satellites))
+                self._fuse_epoch(state, sky)
 
-    def _placed(self, state: State, satellites: list[Satellite]) -> bool:
+    def _placed(self, state: State, sky: Sky) -> bool:
         """Whether the body is roughly where the filter has it, if need be after a fresh fix."""
         if state.frame is None:
-            return self._tie_to_globe(state, satellites)
-        return not self._lost(state, satellites[0].t) or self._start_over(state, satellites)
+            return self._tie_to_globe(state, sky)
+        return not self._lost(state, sky.t) or self._start_over(state, sky)
 
     def _lost(self, state: State, t: float) -> bool:
         """Too unsure for the linear model; or elsewhere, say the satellites, for long enough."""
         standing = standing_of(state, CODE)
         if standing.refusals >= 3 and t - standing.refused_t >= position.patience(standing):
             return True
-        return max(map(state.variance, range(3))) > _LOST_SD_M**2
+        item = state.covariance.item
+        return max(item(0, 0), item(1, 1), item(2, 2)) > _LOST_SD_M**2
 
-    def _start_over(self, state: State, satellites: list[Satellite]) -> bool:
+    def _start_over(self, state: State, sky: Sky) -> bool:
         assert state.frame is not None
-        if (fix := fix_of(satellites)) is None:
+        if (fix := fix_of(sky)) is None:
             return False
         found_m = state.frame.from_geodetic(fix.lat_deg, fix.lon_deg, fix.alt_m)
         shift_m = found_m - self.antenna(state, fix.t).position_m
@@ -95,9 +103,9 @@ class SatelliteAid(AntennaAid):
         receiver.start_over(state, shift_m, _start_sd_m(fix))
         return True
 
-    def _tie_to_globe(self, state: State, satellites: list[Satellite]) -> bool:
+    def _tie_to_globe(self, state: State, sky: Sky) -> bool:
         """A run that began in `map` with no origin: choose the one that puts it here."""
-        if fix := fix_of(satellites):
+        if fix := fix_of(sky):
             here = MapFrame(fix.lat_deg, fix.lon_deg, fix.alt_m)
             origin = here.to_geodetic(-self.antenna(state, fix.t).position_m)
             state.set_frame(MapFrame(*(float(value) for value in origin)))
@@ -106,8 +114,7 @@ class SatelliteAid(AntennaAid):
     def antenna(self, state: State, t: float) -> Point:
         """Also up to a millisecond ahead of the motion samples: the phase sees that."""
         point = super().antenna(state, t)
-        ahead_s = t + state.value('time_offset')[0] - state.t
-        if ahead_s > 0 and self.motion.table is not None:
+        if self.motion.table and (ahead_s := t + state.value('time_offset')[0] - state.t) > 0:
             return point._replace(position_m=point.position_m + ahead_s * point.velocity_m_s)
         return point
 
@@ -122,21 +129,31 @@ class SatelliteAid(AntennaAid):
             antenna = _off_the_plane(state, antenna)
             blur_m2_s2 += _SLOPE_SD**2 * float(antenna.velocity_m_s @ antenna.velocity_m_s)
         receiver.advance(state, sky, antenna, blur_m2, tight)
-        variance, correction = state.covariance.diagonal(), np.zeros(len(state.mean))
-        # The most precise go first, so that the pseudoranges are judged by a sharp prediction.
-        if tight.doppler and (rows := models.rates(state, sky, antenna, blur_m2_s2)).names:
-            correction += fuse_change(epoch, DOPPLER, rows)
-        if tight.carrier and last and dt < _LONGEST_PHASE_STEP_S:
-            rows = models.phase_changes(state, sky, last)
+        variance, correction = state.covariance.diagonal(), None
+        last = last if tight.carrier and dt < _LONGEST_PHASE_STEP_S else None
+        if last and tight.doppler:
+            correction = fuse_calm(epoch, sky, last, antenna, blur_m2_s2)
+        if correction is None:
+            correction = self._fuse_in_turn(epoch, sky, last, antenna, blur_m2_s2)
+        explained = variance - state.covariance.diagonal()
+        # Otherwise room was made, and the correction tells nothing.
+        if explained.item(3) > 0 and explained.item(4) > 0:
+            self.motion.learn(state, correction, explained)
+
+    def _fuse_in_turn(
+        self, epoch: Epoch, sky: Sky, last: Sky | None, antenna: Point, blur_m2_s2: float
+    ) -> Array:
+        """The most precise go first, so that the pseudoranges are judged by a sharp prediction."""
+        state, correction = epoch.state, np.zeros(len(epoch.state.mean))
+        if self.settings.tight.doppler:
+            rows = models.rates(state, sky, antenna, blur_m2_s2)
             if rows.names:
-                correction += fuse_change(epoch, CARRIER, rows)
+                correction += fuse_change(epoch, DOPPLER, rows)
+        if last and (rows := models.phase_changes(state, sky, last)).names:
+            correction += fuse_change(epoch, CARRIER, rows)
         if (rows := models.pseudoranges(state, sky)).names:
             correction += fuse_code(epoch, rows)
-        explained = variance - state.covariance.diagonal()
-        if (
-            explained[3] > 0 and explained[4] > 0
-        ):  # else room was made, and the correction tells nothing
-            self.motion.learn(state, correction, explained)
+        return correction
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         if 'clock' not in state.blocks:
@@ -175,7 +192,8 @@ def _off_the_plane(state: State, antenna: Point) -> Point:
     """With `platform=planar` z is 0 by definition, so the true height is a state of its own."""
     if 'plane_height' not in state.blocks:
         state.add('plane_height', 0.0, _START_SD_M[0], walk=_HEIGHT_WALK_M)
-    jacobian = receiver.widened(antenna.jacobian, len(state.mean))
+    jacobian = np.zeros((len(antenna.jacobian), len(state.mean)))
+    jacobian[:, : antenna.jacobian.shape[1]] = antenna.jacobian
     jacobian[2, state.blocks['plane_height']] = 1.0
     position_m = antenna.position_m + state.value('plane_height') * (0.0, 0.0, 1.0)
     return antenna._replace(position_m=position_m, jacobian=jacobian)

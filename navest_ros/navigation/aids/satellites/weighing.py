@@ -30,21 +30,7 @@ class Verdict(NamedTuple):
     miss_variance: Array  # its own noise included
     trust: Array  # 1: as good as stated; 0: faulty or reflected
     log_likelihood: float
-    squares: float = 0.0  # chi-square of those kept; it alone sees an error that all share
-
-
-def two_sided(prior: Array, residual: Array, variance: Array) -> Verdict:
-    """For errors that are Gaussian but for a few wild ones. `prior` is H P H'."""
-    return Verdict(residual, *_two_sided(prior, residual, variance))
-
-
-def one_sided(prior: Array, residual: Array, variance: Array, chance: Array) -> Verdict:
-    """For ranges that, with this `chance`, came by a longer path: a reflection never shortens.
-
-    Expectation propagation (Minka, UAI 2001) for a mixture of noise, noise plus an exponential
-    extra path, and wild values. It keeps what a reflected signal still says: "no further than".
-    """
-    return Verdict(*_one_sided(prior, residual, variance, chance))
+    squares: float  # chi-square of those kept; it alone sees an error that all share
 
 
 @kernel
@@ -97,9 +83,8 @@ def _snooped(prior: Array, variance: Array, residual: Array) -> tuple[Array, Arr
 
 
 @kernel
-def _two_sided(
-    prior: Array, residual: Array, variance: Array
-) -> tuple[Array, Array, Array, Array, float, float]:
+def two_sided(prior: Array, residual: Array, variance: Array) -> Verdict:
+    """For errors that are Gaussian but for a few wild ones. `prior` is H P H'."""
     count = len(residual)
     white, pull, precision, cost = _snooped(prior, variance, residual)
     weakened, miss, miss_variance = np.empty(count), np.empty(count), np.empty(count)
@@ -121,13 +106,16 @@ def _two_sided(
         excess = max(miss[i] * miss[i] / _WEAKEN_SIGMAS**2 - spread, 0.0)
         weakened[i] = variance[i] + excess if precision[i] > 0.0 else math.inf
         trust[i] = variance[i] / weakened[i]
-    return weakened, miss, miss_variance, trust, -0.5 * (cost + squares), squares
+    return Verdict(residual, weakened, miss, miss_variance, trust, -0.5 * (cost + squares), squares)
 
 
 @kernel
-def _one_sided(
-    prior: Array, residual: Array, variance: Array, chance: Array
-) -> tuple[Array, Array, Array, Array, Array, float]:
+def one_sided(prior: Array, residual: Array, variance: Array, chance: Array) -> Verdict:
+    """For ranges that, with this `chance`, came by a longer path: a reflection never shortens.
+
+    Expectation propagation (Minka, UAI 2001) for a mixture of noise, noise plus an exponential
+    extra path, and wild values. It keeps what a reflected signal still says: "no further than".
+    """
     count = len(residual)
     # Each measurement's Gaussian stand-in: as it is in this round, and as the round would have it.
     value, noise, least = np.empty(count), np.empty(count), np.empty(count)
@@ -164,7 +152,7 @@ def _one_sided(
             old, new = (1.0 - step) / noise[i], step / wanted_noise[i]
             noise[i] = 1.0 / (old + new)
             value[i] = (old * value[i] + new * wanted_value[i]) * noise[i]
-    return wanted_value, wanted_noise, miss, miss_variance, trust, -0.5 * cost
+    return Verdict(wanted_value, wanted_noise, miss, miss_variance, trust, -0.5 * cost, 0.0)
 
 
 @kernel
