@@ -18,7 +18,6 @@ from navest_ros.team.sightings import BEND, off_axis
 
 _VOUCHED_FOR_S = 10.0
 _SPEED_SD_M_S = 1.5  # of a body among anchors, until it is known
-_PACE_M_S, _PACE_LASTS_S, _UNSURE_M_S = (1.0, 1.0, 0.5), 1.0, 0.2
 _AXIS, _AXIS_SD = 'range_axis', 0.3
 
 
@@ -71,16 +70,4 @@ class AnchorRanges(RangeAid):
         if unknown and 'vouched_t' in state.memory and not placed_by_others(state):
             jacobian, noise = np.eye(3, len(state.mean), 3), _SPEED_SD_M_S**2 * np.eye(3)
             state.update(-state.mean[VELOCITY], jacobian, noise, True)
-        elif self.motion.table == 'imu' and not placed_by_others(state):
-            _keep_pace(state)
         super().fuse(state, samples)
-
-
-def _keep_pace(state: State) -> None:
-    """Between sparse ranges an INS runs away, and a body among anchors does not. Its speed is
-    drawn towards zero, and never harder than by a measurement that is one sigma off."""
-    due = state.t - state.memory.get('paced_t', -math.inf) > _PACE_LASTS_S
-    if due and state.sd('velocity').max() > _UNSURE_M_S:
-        state.memory['paced_t'], velocity_m_s = state.t, state.mean[VELOCITY]
-        noise = np.diag(np.maximum(_PACE_M_S, np.abs(velocity_m_s)) ** 2)
-        state.update(-velocity_m_s, np.eye(3, len(state.mean), 3), noise, True)

@@ -21,6 +21,7 @@ from navest_ros.settings import Settings
 from navest_ros.tables import Row
 from navest_ros.team.anchor_ranges import AnchorRanges, axis_state
 from navest_ros.team.glimpses import Glimpse, place, steer
+from navest_ros.team.pace import PaceAid
 from navest_ros.team.sightings import AXIS, BIAS, END_ROWS, SCALE, TAG, TURN, End, Sighting
 from navest_ros.team.standing import Disputes, give_up, has_leader, places_itself
 from navest_ros.team.trail import TrailedState
@@ -53,6 +54,8 @@ class Member(Navigator):
         self._errors = RangeErrors(settings.ranging, self._site)
         ranges = AnchorRanges(self.settings, self._motion)
         self._aids[self._aids.index(self._aid_of[Range])] = self._aid_of[Range] = ranges
+        if (pace := PaceAid(self.settings, self._motion)).applies():
+            self._aids.insert(self._aids.index(ranges), pace)
 
     def add_row(self, table: str, row: Row) -> None:
         if table == 'tags':
