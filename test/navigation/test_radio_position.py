@@ -41,8 +41,8 @@ def test_one_wrong_floor_is_refused_alone_and_a_lift_is_followed():
     z = np.where((t == 30) | (t >= 60), 12.0, 0.0)
     solution = run(positions(t, 0.5 * t, z=z))
     records, track = solution.records['radio_position'], solution.filtered
-    at_30 = records['t'] == 30
-    assert records['outcome'][at_30].tolist() == ['used', 'refused']
+    assert records['outcome'][29:32].tolist() == ['used', 'weakened', 'used']
+    assert sum(solution.status.counts['radio_position'].values()) == len(t)
     assert track['z'][[30, -1]] == pytest.approx([0, 12], abs=0.5)
 
 

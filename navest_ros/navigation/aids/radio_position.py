@@ -12,11 +12,11 @@ from navest_ros.navigation.aids.base import Aid, stated_or
 from navest_ros.navigation.aids.noise_factor import learn_factor
 from navest_ros.navigation.gate import Observation, Standing, standing_of
 from navest_ros.navigation.motion.base import Place
-from navest_ros.navigation.results import Finding, Outcome
+from navest_ros.navigation.results import Finding, Outcome, Record
 from navest_ros.navigation.state import POSITION, VELOCITY, State
 from navest_ros.samples import RadioPosition
 
-_ERROR, _FLOOR = 'radio_error', 'floor'  # the block; the source name of z in the records
+_ERROR, _FLOOR = 'radio_error', 'floor'  # the block; the source name of z in the gate
 _DEFAULT_SD_M, _NO_HEIGHT_SD_M = 8.0, 10.0
 _SLOW_SHARE, _WHITE_SHARE, _WHITE_BOUNDS = 0.8, 0.6, (0.5, 5.0)
 _CORRELATION_M, _CORRELATION_S = 10.0, 600.0
@@ -59,7 +59,16 @@ class RadioPositionAid(Aid):
             # Apart from x and y, which are as good on a wrong floor.
             unbounded = state.covariance[2, 2] > _NO_HEIGHT_SD_M**2
             if self.settings.platform != 'planar' and (unbounded or _has_height(sample)):
-                self.judge(state, _rows(self.observe(state, sample), slice(2, 3), _FLOOR))
+                self._fuse_floor(state, sample, record)
+
+    def _fuse_floor(self, state: State, sample: RadioPosition, level: Record) -> None:
+        """A sample has one record, that of x and y. With its floor refused, it was weakened."""
+        floor = self.judge(state, _rows(self.observe(state, sample), slice(2, 3), _FLOOR))
+        if floor.outcome is Outcome.RESET:
+            level = level._replace(outcome=Outcome.RESET)
+        elif floor.outcome is not Outcome.USED and level.outcome is Outcome.USED:
+            level = level._replace(outcome=Outcome.WEAKENED)
+        state.records[-2:] = [level]
 
     def _move_on(self, state: State, t: float) -> None:
         """Let the error of the place change by as much as the body has moved."""
