@@ -72,6 +72,16 @@ def test_a_start_in_the_middle_moves_the_estimate():
     assert 2 * np.arctan2(found['qz'][row], found['qw'][row]) == pytest.approx(1, abs=0.03)
 
 
+def test_wheels_that_spin_for_a_moment_widen_the_sigma_to_match():
+    t = np.arange(101) / 5
+    steady = {'t': t, 'v': np.ones(101), 'w': np.zeros(101)}
+    spun = {**steady, 'v': 1.0 + 3 * ((t > 10.1) & (t < 10.7))}
+    tracks = [navigate({'odom': o}, Settings(platform='planar')).filtered for o in (steady, spun)]
+    assert tracks[1]['x'][-1] - 20 == pytest.approx(1.8)
+    assert tracks[1]['sd_x'][-1] > 1.8
+    assert tracks[1]['sd_x'][50] == tracks[0]['sd_x'][50] < 0.6
+
+
 def test_slip_that_is_far_worse_than_the_default_is_learnt():
     legs = speed_to(1, 2) + 8 * (cruise(20) + turn(120, 10))
     sensors = [

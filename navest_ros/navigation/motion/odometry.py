@@ -30,6 +30,9 @@ _SCALE, _TURN_SCALE, _TURN_BIAS, _SIZE = 9, 10, 11, 12
 _SLOPE_SD_RAD, _SLOPE_LENGTH_M = 0.05, 100.0
 # Slip where no sigma is stated, in m/√m and rad/√rad; rad/√m for wheels of unequal size.
 _SLIP_ALONG, _SLIP_ACROSS, _SLIP_TURN, _SLIP_CURVE = 0.02, 0.01, 0.03, 0.003
+# A step in the speed beyond both this acceleration and so many of its usual steps may be of wheels
+# that spin or lock, for a few samples.
+_GRIP_M_S2, _JITTERS, _JITTER_S, _SPIN_SAMPLES = 2.0, 6.0, 10.0, 3.0
 # Factors on the slip of the position and of the turn. Wheels slip in bursts, between which a
 # smaller first factor would be learnt.
 _LEARNING = Rule(states=((0, 1), (8,)), window_s=10.0, bounds=((1.0, 0.4), 10.0))
@@ -66,16 +69,17 @@ class Odometry(Motion):
             state.add('turn_bias', 0.0, 0.002, walk=1e-5)
 
     def predict(self, state: State, t: float, first: int) -> None:
-        samples = state.samples
+        samples, memory = state.samples, state.memory
         transition, noise, mean = state.drift(t - state.t)
         track = _integrate(state.mean, state.quaternion, state.earth, samples, first)
-        transition[:_SIZE, :_SIZE], own_noise = _error_dynamics(
-            state.mean, samples[first:], track, self._slope_sd, state.memory['noise'].values
-        )
+        transition[:_SIZE, :_SIZE], own_noise, memory['jitter'] = _error_dynamics(
+            state.mean, samples[first:], track, self._slope_sd, memory['noise'].values,
+            memory.get('jitter', 0.0),
+        )  # fmt: skip
         noise[:_SIZE, :_SIZE] += own_noise
         mean[:6] = track[-1, :6]
         state.transit(transition, noise, mean, track[-1, TRACK_QUATERNION:TRACK_TURN], t=t)
-        if state.memory.get('settled'):
+        if memory.get('settled'):
             state.excite('odom_scale', [abs(samples[-1, _SPEED]) > 0.02])
             state.excite('turn_scale', [abs(track[-1, -1]) > 0.05])
         self._learn_bias_at_rest(state, samples[first:])
@@ -220,9 +224,11 @@ def _look_back(mean: Array, quaternion: Array, samples: Array, t: float) -> Arra
 
 @kernel
 def _error_dynamics(
-    mean: Array, samples: Array, track: Array, slope_sd_rad: float, factors: Array
-) -> tuple[Array, Array]:
-    """Transition and noise of the errors along `track`. Velocity follows from the rest."""
+    mean: Array, samples: Array, track: Array, slope_sd_rad: float, factors: Array,
+    jitter_m_s: float,
+) -> tuple[Array, Array, float]:  # fmt: skip
+    """Transition and noise of the errors along `track`; velocity follows from the rest. And
+    `jitter_m_s`, the usual step from one speed to the next, brought up to date."""
     total, noise = np.eye(_SIZE), np.zeros((_SIZE, _SIZE))
     for k in range(1, len(samples)):
         dt = samples[k, _T] - samples[k - 1, _T]
@@ -245,6 +251,10 @@ def _error_dynamics(
             sd[0] = samples[k, _SD_SPEED] * dt
         if samples[k, _SD_TURN] > 0.0 and length_m + angle_rad > 0.0:
             sd[5] = samples[k, _SD_TURN] * dt
+        step_m_s = abs(samples[k, _SPEED] - samples[k - 1, _SPEED])
+        spin_m_s = step_m_s - max(_GRIP_M_S2 * dt, _JITTERS * jitter_m_s)
+        sd[0] = math.hypot(sd[0], _SPIN_SAMPLES * max(spin_m_s, 0.0) * dt)
+        jitter_m_s += min(dt / _JITTER_S, 1.0) * (step_m_s - jitter_m_s)
 
         one, entering = np.eye(_SIZE), np.zeros((_SIZE, 7))
         swerve = cross(axes[:, 2].copy(), moved_m)
@@ -265,4 +275,4 @@ def _error_dynamics(
             entering[3 + i, 6] = 0.01 * axes[i, 0]  # a mean speed is not quite the present one
         total = one @ total
         noise = one @ noise @ one.T + entering @ entering.T
-    return total, noise
+    return total, noise, jitter_m_s
