@@ -10,6 +10,7 @@ from navest_ros.geometry.rotations import (
     quat_multiply,
     wrap_angle,
 )
+from navest_ros.navigation.invariance import is_levelling
 from navest_ros.navigation.motion.base import Motion
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 
@@ -17,7 +18,7 @@ from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State
 HEADINGS = 8
 # The odds that a heading in doubt is wrong, shared among its rivals.
 _RIVALS_LOG_WEIGHT = -4.5
-_DOUBT_AGAIN_S = 20.0
+_TRIAL_S, _DOUBT_AGAIN_S = 8.0, 20.0
 _LOST_SD_RAD = math.radians(30)
 _FORGOTTEN_M = 30.0  # what a wrong heading may have cost the position
 
@@ -40,7 +41,8 @@ def turn(motion: Motion, state: State, angle_rad: float, sd_rad: float) -> None:
     rotation, upright = matrix_from_quat(spin), np.outer(up, up)
     size, mean = len(state.mean), state.mean.copy()
     transition, noise = np.eye(size), np.zeros((size, size))
-    transition[VELOCITY, VELOCITY] = rotation
+    if not _velocity_is_measured(state):
+        transition[VELOCITY, VELOCITY] = rotation
     transition[ATTITUDE, ATTITUDE] = rotation - upright
     noise[ATTITUDE, ATTITUDE] = sd_rad**2 * upright
     after = quat_multiply(spin, before)
@@ -52,6 +54,13 @@ def turn(motion: Motion, state: State, angle_rad: float, sd_rad: float) -> None:
     state.transit(transition, noise, mean, after, first_turn_rad=first_turn_rad)
     state.has_heading = True
     motion.turned(state, before, sd_rad)
+
+
+def _velocity_is_measured(state: State) -> bool:
+    """Whether an INS has it from the positions alone, so that its error does not turn with the
+    body: in steady motion, and just after a start."""
+    gliding = state.memory.get('steady') and state.memory['quiet_since'] < math.inf
+    return bool(gliding or (not state.has_heading and is_levelling(state.covariance)))
 
 
 def watch_for_loss(motion: Motion, state: State) -> None:
@@ -72,6 +81,16 @@ def doubt_heading(state: State) -> None:
         state.doubts_heading, state.memory['doubted_t'] = True, state.t
 
 
+def on_trial(state: State) -> bool:
+    """Whether a heading in doubt has only just got its rivals."""
+    return state.t - state.memory.get('challenged_t', -math.inf) < _TRIAL_S
+
+
+def is_challenger(state: State) -> bool:
+    """Whether it is one of those rivals."""
+    return state.t - state.memory.get('challenges_t', -math.inf) < _TRIAL_S
+
+
 def rivals(motion: Motion, state: State) -> list[State]:
     """The state with each heading round the compass; one that had a heading stays the favourite.
 
@@ -85,6 +104,7 @@ def rivals(motion: Motion, state: State) -> list[State]:
     seed = state.copy()
     if state.has_heading:
         seed.log_weight += _RIVALS_LOG_WEIGHT
+        seed.memory['challenges_t'] = state.t
         seed.unlearn()
         seed.widen('position', _FORGOTTEN_M)
         motion.start_over(seed)

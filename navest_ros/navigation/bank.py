@@ -29,9 +29,10 @@ from navest_ros.samples import Sample, Start
 _DROP_LOG_WEIGHT = -14.0
 # A twin of the leader would never fall further behind, and would cost as much time.
 _TWIN_LOG_WEIGHT, _TWIN_RAD, _TWIN_SIGMAS = -5.0, 0.06, 3.0
+_ALIKE_RAD = 0.283
 _MOST_HYPOTHESES = 32
 _START_WINDOW_S = 5.0
-_GRACE_S, _TRIAL_S = 2.2, 8.0  # in which new rivals are not weighed, and hardly dropped
+_GRACE_S = 2.2  # in which new rivals are not weighed
 # The heading counts as known below the first sigma, and until it passes the second.
 _KNOWN_SD_RAD, _LOST_SD_RAD = math.radians(15), math.radians(30)
 # Calibration states are learnt only below this yaw sigma, where their Jacobians can be trusted.
@@ -69,6 +70,8 @@ class Bank:
         """Run the epoch that ends at `t`. The last one ended at row `first` of `samples`."""
         if self.states and t - self.states[0].t > self.motion.longest_gap_s:
             self.states, self.heading_known = [], False
+            # No state can be carried back into the gap to meet the samples from there.
+            arrived = [s for s in arrived if s.t >= t or isinstance(s, Start)]
         if self.states:
             for rivals in self._rivals:
                 self.states = rivals(self.states)
@@ -137,7 +140,7 @@ class Bank:
         states = [state for state in self.states if _is_sound(state.covariance)]
         if len(states) > 1:
             states.sort(key=lambda state: -state.log_weight)
-            challenged = states[0].t - states[0].memory.get('challenged_t', -math.inf) < _TRIAL_S
+            challenged = alignment.on_trial(states[0])  # then they are hardly dropped
             floor = states[0].log_weight + _DROP_LOG_WEIGHT * (3 if challenged else 1)
             kept: list[State] = []
             for state in states[:_MOST_HYPOTHESES]:
@@ -229,22 +232,23 @@ def _offset(state: State, reference: State) -> Array:
     return np.concatenate([state.mean[:6] - reference.mean[:6], turn])
 
 
+def _face_alike(one: State, other: State, within_rad: float) -> bool:
+    """Whether they have much the same attitude, by the same assumptions."""
+    same = one.memory.get('assumption') == other.memory.get('assumption')
+    return same and bool(abs(one.quaternion @ other.quaternion) > math.cos(within_rad / 2))
+
+
 def is_twin(leader: State, state: State) -> bool:
     """Whether it has settled on much the same place and heading, by the same assumptions."""
+    if not (state.memory.get('settled') and _face_alike(leader, state, _TWIN_RAD)):
+        return False
     apart_m = abs(state.mean[POSITION] - leader.mean[POSITION])
-    return bool(
-        state.memory.get('settled')
-        and state.memory.get('assumption') == leader.memory.get('assumption')
-        and abs(leader.quaternion @ state.quaternion) > math.cos(_TWIN_RAD / 2)
-        and (apart_m < _TWIN_SIGMAS * leader.sd('position')).all()
-    )
+    return bool((apart_m < _TWIN_SIGMAS * leader.sd('position')).all())
 
 
 def _alike(kept: State, state: State) -> bool:
-    """Within a sigma of each other in everything, and resting on the same assumptions."""
-    if abs(kept.quaternion @ state.quaternion) < 0.99:
-        return False
-    if kept.memory.get('assumption') != state.memory.get('assumption'):
+    """Within a sigma of each other in everything. Unlike a twin, it may be merged at any odds."""
+    if not _face_alike(kept, state, _ALIKE_RAD):
         return False
     variance = np.minimum(
         kept.covariance.diagonal()[:CORE_SIZE], state.covariance.diagonal()[:CORE_SIZE]

@@ -13,6 +13,7 @@ from navest_ros.arrays import Array
 from navest_ros.geometry.earth_model import plumb
 from navest_ros.geometry.rotations import skew
 from navest_ros.geometry.tuples import (
+    Triple,
     cross,
     quad,
     quat_from_rotvec,
@@ -21,10 +22,11 @@ from navest_ros.geometry.tuples import (
     rows_from_quat,
     skew_rows,
 )
+from navest_ros.inertial.strapdown import ACCEL_BIAS, GYRO_BIAS
 from navest_ros.jit import kernel
 
 # A larger correction by a sensor that speaks in `map` is news, not noise [m and m/s].
-_NEWS = 1.0
+NEWS = 1.0
 _LEVEL_SD_RAD = 0.07
 
 
@@ -52,7 +54,7 @@ def follow_correction(
     for first in vectors:  # turning the whole track
         own = 3 if first == 3 else 0  # earlier positions must go with the present one
         size2 = correction[own] ** 2 + correction[own + 1] ** 2 + correction[own + 2] ** 2
-        if in_body or size2 < _NEWS**2:
+        if in_body or size2 < NEWS**2:
             _subtract(errors, first, skew(correction[first : first + 3]), 6)
     # Tilting the body, and the accelerometer bias back by as much: that tilt turns with the body.
     # While `levelling`, what cannot be seen is a turn about the specific force, which tilts too.
@@ -101,28 +103,35 @@ def follow_prediction(
 @kernel
 def follow_standstill(
     transition: Array, earth: Array, mean: Array, mounting: Array, predicted: Array,
-    corrected: Array, ahead: Array, bias: int, most_turn_rad: float,
+    corrected: Array, ahead: Array, most_turn_rad: float,
 ) -> None:  # fmt: skip
-    """Change `transition` so that a tilt and the accelerometer bias that hides it stay unseen.
+    """Change `transition` so that a tilt and the accelerometer bias that hides it stay unseen,
+    and so does the gyro bias about the vertical.
 
-    The estimate of a body that stands wobbles with the gyros' errors, which looks like the rocking
-    and turning that would tell the two apart. The quaternions are the last epoch's before and after
-    its corrections, and this one's. A turn above `most_turn_rad` is taken as real.
+    The estimate of a body that stands or glides wobbles with the gyros' errors, which looks like
+    the rocking and turning that would show them. The quaternions are the last epoch's before and
+    after its corrections, and this one's. A turn above `most_turn_rad` is taken as real.
     """
     up, gravity, _ = plumb(earth, mean[0], mean[1], mean[2])
     axes = quat_multiply(quad(ahead, 0), quad(mounting, 0))
     x, y, z, w = quat_multiply(quad(predicted, 0), quad(mounting, 0))
     was_up, is_up = rotate((-x, -y, -z, w), up), rotate((-axes[0], -axes[1], -axes[2], axes[3]), up)
     tilt = rotate(axes, cross(is_up, was_up))
-    x, y, z, w = quad(corrected, 0)
-    x, y, z, w = quat_multiply(quad(ahead, 0), (-x, -y, -z, w))
-    turn_rad = 2.0 * w * (x * up[0] + y * up[1] + z * up[2])
-    by_turn = skew_rows(up)
+    turn_rad, by_turn = turn_about(up, corrected, ahead), skew_rows(up)
     for i in range(3):
         for j in range(3):
-            transition[bias + i, 6 + j] += gravity * is_up[i] * tilt[j]
+            transition[ACCEL_BIAS + i, 6 + j] += gravity * is_up[i] * tilt[j]
+            transition[GYRO_BIAS + i, GYRO_BIAS + j] += (is_up[i] - was_up[i]) * was_up[j]
             if abs(turn_rad) < most_turn_rad:
                 transition[6 + i, 6 + j] += turn_rad * by_turn[i][j]
+
+
+@kernel
+def turn_about(axis: Triple, before: Array, after: Array) -> float:
+    """The part about this axis of `map` of a small turn between two attitudes."""
+    x, y, z, w = quad(before, 0)
+    x, y, z, w = quat_multiply(quad(after, 0), (-x, -y, -z, w))
+    return 2.0 * w * (x * axis[0] + y * axis[1] + z * axis[2])
 
 
 @kernel

@@ -75,11 +75,11 @@ def test_a_steady_turn_on_the_spot_is_not_learnt_as_a_bias():
 @pytest.mark.parametrize('rotation_deg', [(0, 0, 0), (180, 0, 90)])
 def test_a_magnetometer_gives_true_heading_at_rest(rotation_deg):
     """In Seattle, where magnetic north is 15 degrees east of north."""
-    sensors = [Imu(), Gnss(), Magnetometer(rotation_deg=rotation_deg)]
+    sensors = [Imu(GRADES['industrial']), Gnss(), Magnetometer(rotation_deg=rotation_deg)]
     simulation = simulated(rest(10), sensors, origin=(47.6, -122.3, 50.0), start_t=1.75e9)
     solution, off = run(simulation, {'mag.rotation_deg': rotation_deg})
     assert solution.status.phase == 'navigating'
-    assert off.yaw_deg[-1] < min(8, 2 * np.degrees(off.sd[-1, 8]))
+    assert off.yaw_deg[-1] < min(4, 2 * np.degrees(off.sd[-1, 8]))
     _, magnetic = run(simulation, {'mag.rotation_deg': rotation_deg, 'mag.declination_deg': 0})
     assert np.degrees(magnetic.error[-1, 8] - off.error[-1, 8]) == pytest.approx(15, abs=1)
 

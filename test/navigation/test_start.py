@@ -5,11 +5,13 @@ import pytest
 from scoring import errors, rms, run, settings_for, simulated, texts
 
 from navest_ros.errors import NavestError
+from navest_ros.inertial.grades import GRADES
 from navest_ros.navigation import navigate
-from navest_ros.simulation import Gnss, Imu, Leg, cruise, rest, speed_to, turn, walker
+from navest_ros.simulation import Gnss, Imu, Leg, Odometer, cruise, rest, speed_to, turn, walker
 
 RTK = Gnss(white_sd_m=0.01, correlated_sd_m=0.01, velocity_sd_m_s=None)
 PLAIN = Gnss(velocity_sd_m_s=None)
+HALF_METRE = Gnss(correlated_sd_m=0.4, velocity_sd_m_s=None)
 CAR = rest(5) + speed_to(12, 8) + turn(90, 8) + speed_to(6, 4) + cruise(5)
 SLOW = rest(15) + speed_to(0.45, 1.5) + cruise(20) + turn(120, 10) + cruise(25)
 
@@ -37,6 +39,51 @@ def test_the_heading_is_found_from_motion(legs, gnss, trajectory, platform, limi
     assert end.yaw_deg.max() < limit_deg
     known = off.between(solution.heading_known_t + 1)
     assert rms(known.error[:, 8] / known.sd[:, 8]) < 2.5
+
+
+@pytest.mark.parametrize(
+    ('speed_m_s', 'gnss', 'platform', 'seed', 'limit_deg'),
+    [
+        (0.25, HALF_METRE, 'car', 6, 25),
+        (0.45, PLAIN, 'car', 5, 25),
+        (0.4, HALF_METRE, 'generic', 5, 180),
+        (0.4, RTK, 'generic', 1, 15),
+    ],
+)
+def test_a_slow_robot_started_in_motion_is_right_or_unsure(
+    speed_m_s, gnss, platform, seed, limit_deg
+):
+    """An EKF that takes its own noise for acceleration ends these 30 to 160 degrees off."""
+    legs = cruise(30) + turn(120, 10) + cruise(25) + turn(-90, 8) + cruise(25)
+    start = {'speed_m_s': speed_m_s, 'yaw_deg': (130 + 67 * seed) % 360 - 180.0}
+    _, off = run(simulated(legs, [Imu(), gnss], seed, **start), {'platform': platform})
+    assert 0.3 < rms(off.error[:, 8] / off.sd[:, 8]) < 2
+    assert off.yaw_deg[-1] < min(limit_deg, 3 * np.degrees(off.sd[-1, 8]))
+
+
+@pytest.mark.parametrize('vibration_m_s2', [0.0, 1.0])
+def test_steady_motion_without_wheels_gives_no_heading_and_it_says_so(vibration_m_s2):
+    sensors = [Imu(vibration_m_s2=vibration_m_s2), RTK]
+    solution, off = run(simulated(cruise(40), sensors, speed_m_s=0.4))
+    assert solution.heading_known_t is None
+    assert 'not known yet' in texts(solution, 'heading')
+    assert np.degrees(off.sd[:, 8]).min() > 60
+    assert np.degrees(solution.status.learnt['gyro_bias'].sd[2]) > 1
+
+
+@pytest.mark.parametrize(('gnss', 'seed'), [(Gnss(), 0), (Gnss(rate_hz=1.0), 2), (RTK, 3)])
+def test_at_rest_the_tilt_is_as_unsure_as_the_bias_that_hides_it(gnss, seed):
+    _, off = run(simulated(rest(20), [Imu(), gnss], seed))
+    hidden_rad = GRADES['consumer'].accel_bias_sd / 9.81
+    assert off.sd[-1, 6:8] == pytest.approx([hidden_rad] * 2, rel=0.05)
+
+
+@pytest.mark.parametrize('platform', ['car', 'generic'])
+def test_wheels_at_a_steady_crawl_do_not_make_it_sure_of_a_wrong_heading(platform):
+    legs = cruise(30) + turn(120, 10) + cruise(20) + turn(-90, 8) + cruise(10)
+    sensors = [Imu(rate_hz=50.0), PLAIN, Odometer()]
+    _, off = run(simulated(legs, sensors, 2, speed_m_s=0.4, yaw_deg=84.0), {'platform': platform})
+    assert 0.3 < rms(off.error[:, 8] / off.sd[:, 8]) < 2
 
 
 def test_at_rest_the_heading_stays_unknown_and_it_says_so():

@@ -113,9 +113,13 @@ def test_bad_samples_are_counted_and_change_nothing(drive):
     assert 'repeated or old stamps' in words(troubled)
 
 
-@pytest.mark.parametrize(('gap_s', 'restarts'), [(1.0, False), (8.0, True)])
-def test_a_gap_in_the_imu_is_bridged_or_the_navigator_starts_again(gap_s, restarts):
-    simulation = simulated(LEGS + turn(-90, 8) + speed_to(3, 4) + turn(180, 10), [Imu(), Gnss()])
+@pytest.mark.parametrize(
+    ('gap_s', 'restarts', 'seed'), [(1.0, False, 0), (8.0, True, 0), (8.0, True, 6), (8.0, True, 8)]
+)
+def test_a_gap_in_the_imu_is_bridged_or_the_navigator_starts_again(gap_s, restarts, seed):
+    """The long one ends in a hard turn."""
+    legs = LEGS + turn(-90, 8) + speed_to(3, 4) + turn(180, 10)
+    simulation = simulated(legs, [Imu(), Gnss()], seed)
     imu = simulation.tables['imu']
     kept = (imu['t'] < 12) | (imu['t'] > 12 + gap_s)
     tables = {**simulation.tables, 'imu': {name: column[kept] for name, column in imu.items()}}

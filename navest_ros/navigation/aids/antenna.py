@@ -11,6 +11,7 @@ from navest_ros.geometry.tuples import cross, triple
 from navest_ros.jit import kernel
 from navest_ros.navigation.aids import coupling
 from navest_ros.navigation.aids.base import Aid
+from navest_ros.navigation.alignment import is_challenger
 from navest_ros.navigation.invariance import is_levelling
 from navest_ros.navigation.motion.base import Point, learnt_block, turn_sd
 from navest_ros.navigation.results import Finding, Learnt
@@ -92,7 +93,7 @@ class AntennaAid(Aid):
         state.memory['manoeuvre'] = state.t, smooth
         if turning_rad_s > _LEVER_SHOWS_RAD_S + turn_sd(state):
             state.excite('lever_arm')
-        if changed:
+        if changed and not is_challenger(state):  # a wrong one would shift its clock to fit
             state.excite('time_offset')
 
     def learnt(self, state: State) -> dict[str, Learnt]:

@@ -41,7 +41,7 @@ class WheelAid(AxleAid):
         memory['wheel'] = last.t, speed_m_s
         if any(abs(s.speed_m_s) > _STANDING or abs(s.turn_rad_s) > _STANDING for s in samples):
             memory['rolled_t'] = last.t
-        if 'mounting' not in memory:
+        if 'mounting' not in memory or self._misleads(state):
             note(state, t, self.name, Outcome.WAITING)
             return
         if 'odom_scale' not in state.blocks:
@@ -64,6 +64,12 @@ class WheelAid(AxleAid):
         if fused and self.settings.learn_noise and abs(speed_m_s) > _STANDING:
             factor = memory['odom_factor']
             memory['odom_factor'] = learn_factor(factor, seen, record, _FACTOR_BOUNDS, (0,))
+
+    def _misleads(self, state: State) -> bool:
+        """If the body may slide, a steady forward speed shows the heading only by the cosine of
+        its error. A filter that is unsure of it would take the noise across for evidence."""
+        slides = self.settings.platform != 'car' or not self.settings.use.side_slip
+        return bool(slides and state.memory.get('steady') and not state.memory.get('settled'))
 
     def learnt(self, state: State) -> dict[str, Learnt]:
         return learnt_block(state, 'odom_scale', '')

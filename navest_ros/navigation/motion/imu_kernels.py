@@ -3,10 +3,18 @@
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.geometry.tuples import rows_from_quat
+from navest_ros.geometry.tuples import quad, quat_multiply, rows_from_quat
 from navest_ros.inertial import strapdown
 from navest_ros.inertial.activity import MEAN, NEWEST, SWAY, VIBRATION, activity, blind_time
-from navest_ros.inertial.strapdown import GYRO_BIAS, GYRO_SCALE, SIZE, TRACK_QUATERNION, TRACK_TURN
+from navest_ros.inertial.strapdown import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    SIZE,
+    TRACK_QUATERNION,
+    TRACK_TURN,
+)
 from navest_ros.jit import kernel
 from navest_ros.navigation.motion import imu_noise
 from navest_ros.navigation.motion.base import (
@@ -76,4 +84,14 @@ def point_at(
             by_state[i, GYRO_BIAS + j] = -axes[i][j]
             by_state[i, GYRO_SCALE + j] = -axes[i][j] * sensed
     position, velocity, rotation, by = carry_to_point(row, impulse, back_s, offset_m, by_state)
+    # Going back takes out what the sensors' errors have added since. Were only the tilt's share
+    # taken out, a late velocity would seem to tell a tilt from the bias that hides it.
+    to_map = rows_from_quat(quat_multiply(quad(row, TRACK_QUATERNION), quad(mounting, 0)))
+    for j in range(3):
+        felt = impulse[0] * to_map[0][j] + impulse[1] * to_map[1][j] + impulse[2] * to_map[2][j]
+        for i in range(3):
+            for column, gained in (ACCEL_BIAS + j, back_s), (ACCEL_SCALE + j, felt):
+                by[3 + i, column] = to_map[i][j] * gained
+                by[i, column] = -0.5 * back_s * to_map[i][j] * gained
+            by[6 + i, GYRO_BIAS + j] = to_map[i][j] * back_s
     return position, velocity, acceleration, rotation, turn, by

@@ -17,13 +17,14 @@ from navest_ros.geometry.rotations import (
     quat_multiply,
     rotate,
     rotvec_from_quat,
+    skew,
 )
 from navest_ros.geometry.wgs84 import EARTH_RATE_RAD_S, STANDARD_GRAVITY_M_S2
 from navest_ros.inertial import strapdown
 from navest_ros.inertial.activity import MEAN, SWAY, VIBRATION, activity
 from navest_ros.inertial.grades import imu_errors
 from navest_ros.inertial.strapdown import GYRO_BIAS, SIZE
-from navest_ros.navigation.invariance import follow_standstill
+from navest_ros.navigation.invariance import follow_standstill, is_levelling
 from navest_ros.navigation.motion import imu_kernels, imu_noise
 from navest_ros.navigation.motion.base import (
     Motion,
@@ -34,6 +35,7 @@ from navest_ros.navigation.motion.base import (
 )
 from navest_ros.navigation.motion.imu_health import imu_findings
 from navest_ros.navigation.motion.noise_matching import Factors
+from navest_ros.navigation.motion.steadiness import NOTHING_KEPT, follow_steady
 from navest_ros.navigation.results import Finding, Learnt
 from navest_ros.navigation.state import ATTITUDE, POSITION, VELOCITY, State, plus
 from navest_ros.settings import Settings
@@ -44,6 +46,8 @@ _QUIET_SWAY = np.array([0.05] * 3 + [0.008] * 3)  # m/s², rad/s
 _STILL_RAD_S = 0.002
 _LATELY_S = 20.0
 _PUSH_RAD = 0.35  # by which a steady acceleration may turn the specific force
+_CLEAR_COURSE_M_S = 2.0  # above this, wheels show the heading far better than noise can
+_TURNING_RAD_S = 0.1  # more than a bias
 _TIMED_S = 0.015
 _SCALE_SHOWS_M_S2, _SCALE_SHOWS_RAD_S = 0.5, 0.1
 # Past this attitude error the linear model of an uncorrected INS no longer holds.
@@ -94,6 +98,7 @@ class Inertial(Motion):
         state.add('gyro_bias', np.zeros(3), gyro_bias_sd, walk=walk * errors.gyro_instability)
         state.add('accel_scale', imu.accel_scale, errors.scale_sd, held=True)
         state.add('gyro_scale', imu.gyro_scale, errors.scale_sd, held=True)
+        self._level_by_bias(state, up)
         state.memory.update(
             activity=seen,
             usual=seen,
@@ -101,8 +106,16 @@ class Inertial(Motion):
         )
         state.tuned('noise', Factors(np.array(imu.noise_factors), state.t))
 
+    def _level_by_bias(self, state: State, up: Array) -> None:
+        """The first tilt is that of the force, so it has the accelerometers' bias in it."""
+        size = len(state.mean)
+        to_map = matrix_from_quat(state.quaternion) @ self.rotation_base_imu
+        transition = np.eye(size)
+        transition[ATTITUDE, state.blocks['accel_bias']] = skew(up) @ to_map / STANDARD_GRAVITY_M_S2
+        state.transit(transition, np.zeros((size, size)), state.mean)
+
     def predict(self, state: State, t: float, first: int) -> None:
-        density = self._watch(state, t, first)
+        density, change = self._watch(state, t, first)
         transition, noise, mean = state.drift(t - state.t)
 
         open_loop = self.settings.correction == 'open_loop'
@@ -118,17 +131,35 @@ class Inertial(Motion):
             state.memory['uncorrected'] = free, ahead
             error = transition[:SIZE, :SIZE] @ _minus(state, start, quaternion)
             mean[:SIZE], ahead = plus(free, ahead, error)
+        self._glide(state, transition, noise, mean, ahead, change, t)
         self._stand(state, transition, ahead, t)
         state.transit(transition, noise, mean, ahead, t=t)
+
+    def _glide(
+        self, state: State, transition: Array, noise: Array, mean: Array, ahead: Array,
+        change: Array, t: float,
+    ) -> None:  # fmt: skip
+        memory, on_wheels = state.memory, -1
+        before, memory['steady'] = memory.pop('glided', NOTHING_KEPT), False
+        if 'mounting' in memory:
+            if math.hypot(mean.item(3), mean.item(4)) > _CLEAR_COURSE_M_S:
+                return
+            on_wheels = state.blocks['vehicle_angles'].start + 1
+        if not memory.get('at_rest') and t - memory.get('placed_t', -math.inf) < 2 and t > state.t:
+            memory['glided'], memory['steady'] = follow_steady(
+                transition, noise, state.covariance, state.earth, state.mean, state.quaternion,
+                mean, ahead, t - state.t, change, before, state.vectors, on_wheels,
+            )  # fmt: skip
 
     def _stand(self, state: State, transition: Array, ahead: Array, t: float) -> None:
         memory = state.memory
         before = memory.pop('stood_as', state.quaternion)
-        if memory['quiet_since'] < math.inf and (memory.get('at_rest') or 'forked' not in memory):
+        unmoved = memory['steady'] or memory.get('at_rest') or 'forked' not in memory
+        if unmoved and memory['quiet_since'] < math.inf:
             memory['stood_as'] = ahead
             follow_standstill(
                 transition, state.earth, state.mean, self.mounting, before, state.quaternion, ahead,
-                strapdown.ACCEL_BIAS, (_STILL_RAD_S + 1.5 * turn_sd(state)) * (t - state.t),
+                (_STILL_RAD_S + 1.5 * turn_sd(state)) * (t - state.t),
             )  # fmt: skip
 
     def _uncorrected(self, state: State) -> tuple[Array, Array]:
@@ -143,8 +174,9 @@ class Inertial(Motion):
             state.memory['open_loop_resets'] = state.memory.get('open_loop_resets', 0) + 1
         return state.mean[:SIZE], state.quaternion
 
-    def _watch(self, state: State, t: float, first: int) -> Array:
-        """Note what the samples say of rest and of which scale errors show; return their noise."""
+    def _watch(self, state: State, t: float, first: int) -> tuple[Array, Array]:
+        """Note what the samples say of rest and of which scale errors show. Returns their noise,
+        and how far they are from their usual level."""
         memory = state.memory
         memory['activity'], memory['usual'], density, stirred, change = imu_kernels.survey(
             state.samples, first, t - state.t, memory['usual'], self.quiet_sway, self._floor,
@@ -160,7 +192,7 @@ class Inertial(Motion):
             if clock is None or state.variance(clock.start) < _TIMED_S**2:
                 state.excite('accel_scale', [size > _SCALE_SHOWS_M_S2 for size in sizes[:3]])
             state.excite('gyro_scale', [size > _SCALE_SHOWS_RAD_S for size in sizes[3:]])
-        return density
+        return density, change
 
     def track(
         self, mean: Array, quaternion: Array, earth: Array, samples: Array, first: int
@@ -182,6 +214,14 @@ class Inertial(Motion):
         # Without delay: a gentle start may be the only acceleration that a slow robot offers.
         if state.memory['quiet_since'] == math.inf or state.memory.get('rest_ended_t') == state.t:
             return True
+        # Started in a turn, a single filter would tilt until any heading fitted.
+        turning = math.hypot(*state.memory['activity'][MEAN, 3:].tolist()) > _TURNING_RAD_S
+        if turning and is_levelling(state.covariance):
+            return True
+        # Without wheels, all headings fit a steady motion: their rivals would only drift apart.
+        wheeled = self.settings.platform == 'car' or 'wheel' in state.memory
+        if state.memory.get('steady') and not wheeled:
+            return False
         return left or math.hypot(*state.mean[3:5]) > 0.1 + 3 * state.level_sd(3)
 
     def turn_variance(self, state: State) -> float:
@@ -198,16 +238,18 @@ class Inertial(Motion):
             state.reset('gyro_bias', 0.0, self.errors.gyro_bias_sd)  # so that the turn refines yaw
         else:
             state.widen('gyro_bias', EARTH_RATE_RAD_S * sd_rad)
-        state.memory.pop('uncorrected', None)
-        state.memory.pop('stood_as', None)
+        for key in ('uncorrected', 'stood_as', 'glided'):
+            state.memory.pop(key, None)
 
     def shake(self, state: State, speed_m_s: float) -> None:
+        state.memory.pop('top_speed', None)  # or mending the speed would pass for braking to rest
         state.widen('velocity', speed_m_s)
         state.widen('attitude', min(0.02 * speed_m_s, 0.2))
         state.widen('accel_bias', 0.3 * self.errors.accel_bias_sd)
         state.widen('gyro_bias', 0.1 * self.errors.gyro_bias_sd)
 
     def start_over(self, state: State, lost: bool = False) -> None:
+        state.memory.pop('top_speed', None)
         state.widen('velocity', 2.0 + np.linalg.norm(state.mean[VELOCITY]))
         state.reset('accel_bias', 0.0, self.errors.accel_bias_sd)
         if np.abs(state.value('gyro_bias')).max() > 4 * self.errors.gyro_bias_sd:
