@@ -72,6 +72,16 @@ def test_a_steady_turn_on_the_spot_is_not_learnt_as_a_bias():
     np.testing.assert_allclose(found, simulation.errors['gyro_bias'][-1], atol=1e-3)
 
 
+@pytest.mark.parametrize('seed', [3, 5, 8])
+def test_at_rest_the_heading_is_no_surer_than_the_iron_of_its_compass_allows(seed):
+    """Good fixes with no velocity make the first estimates wobble the most."""
+    gnss = Gnss(white_sd_m=0.1, correlated_sd_m=0.01, velocity_sd_m_s=None)
+    place = {'origin': (47.6, -122.3, 50.0), 'start_t': 1.75e9}
+    _, off = run(simulated(rest(15), [Imu(), gnss, Magnetometer()], seed, **place))
+    iron_share, dip_rad = 0.04, np.radians(68.8)
+    assert off.sd[-1, 8] == pytest.approx(iron_share / np.cos(dip_rad), rel=0.2)
+
+
 @pytest.mark.parametrize('rotation_deg', [(0, 0, 0), (180, 0, 90)])
 def test_a_magnetometer_gives_true_heading_at_rest(rotation_deg):
     """In Seattle, where magnetic north is 15 degrees east of north."""

@@ -25,6 +25,7 @@ _WHITE_SD, _IRON_SD, _DISTURBANCE_SD, _DISTURBANCE_S = 0.02, 0.04, 0.015, 30.0
 # A field is disturbed beyond these, and becomes the usual one if it stays so.
 _SIZE_LIMIT, _DIP_LIMIT_RAD, _USUAL_S = 0.15, math.radians(10), 60.0
 _FOREIGN_DIP_RAD = math.radians(25)  # from the model's: these axes are not the ones stated
+_BETTER_SOURCE_RAD = 0.03  # a smaller sigma of the heading is from another sensor
 
 
 class _Field(NamedTuple):
@@ -65,11 +66,19 @@ class MagneticAid(Aid):
             return
         if not state.has_heading:
             alignment.turn(self.motion, state, self.observe(state, sample).residual[0], 0.5)
-            state.memory['compass_unchecked'] = True
+            state.memory['compass_unchecked'] = state.memory['compass_before_rest'] = True
+        if state.memory.get('at_rest') and state.memory.pop('compass_before_rest', False):
+            self._take_afresh(state)
         if state.memory.get('compass_unchecked') and 'placed_t' in state.memory:
             state.memory['compass_unchecked'] = False
             alignment.doubt_heading(state)
         self.judge(state, self.observe(state, sample))
+
+    def _take_afresh(self, state: State) -> None:
+        """Until a body that has never moved is known to stand, the wobble of its estimate passes
+        for motion, and makes it surer of its heading than a compass can be."""
+        if 'forked' not in state.memory and state.yaw_sd() > _BETTER_SOURCE_RAD:
+            alignment.turn(self.motion, state, 0.0, 0.5)
 
     def _model(self, state: State) -> tuple[float, float] | None:
         if state.frame is None:
