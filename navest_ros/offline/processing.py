@@ -48,13 +48,13 @@ ESTIMATORS = (
 
 
 def process(
-    recording_path: Path,
-    out: Path,
+    recording_path: Path | str,
+    out: Path | str,
     settings: Settings,
     progress: Progress | None = None,
     *,
     say: Callable[[str], None] | None = None,
-    keep: Iterable[Path] = (),
+    keep: Iterable[Path | str] = (),
     exports: Collection[str] = (),
 ) -> Summary:
     """Write the results of a recording into `out`, and return their summary.
@@ -75,8 +75,8 @@ def process(
     if say:
         for line in _account(recording, estimator):
             say(line)
-    inputs = [*keep, *(file for part in parts for file in part.files)]
-    with replacing_results(out, inputs) as folder:
+    inputs = [*map(Path, keep), *(file for part in parts for file in part.files)]
+    with replacing_results(Path(out), inputs) as folder:
         summary = describe_inputs(recording, estimator.name)
         summary = estimator.run(recording, folder, summary, progress or (lambda _: None))
         if exports:

@@ -28,11 +28,11 @@ _SMALLEST_UNIX_TIME = {'ns': 1e17, 'us': 1e14, 'ms': 1e11}
 
 
 def read_table(
-    path: Path, table_name: str, settings: Settings, notes: list[str] | None = None
+    path: Path | str, table_name: str, settings: Settings, notes: list[str] | None = None
 ) -> Table:
     """The table in SI units and in order of time. What was assumed is added to `notes`."""
     try:
-        return _read_table(path, table_name, settings, notes)
+        return _read_table(Path(path), table_name, settings, notes)
     except MemoryError:
         raise NavestError(f'{path} is too large for the memory. Split the recording.') from None
 

@@ -20,8 +20,9 @@ FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r', "'")
 
 
 def write_table(
-    path: Path, table: Table, digits: int = 15, *, separator: str = ',', before_header: str = ''
-) -> None:
+    path: Path | str, table: Table, digits: int = 15, *, separator: str = ',',
+    before_header: str = '',
+) -> None:  # fmt: skip
     """Write `table` whole or not at all, with up to 15 significant `digits` a number.
 
     Only a table without text can have another `separator`.
@@ -33,7 +34,7 @@ def write_table(
     columns = {name: np.asarray(column) for name, column in table.items()}
     has_text = any(column.dtype.kind in 'UO' for column in columns.values())
     lines = _compiled_lines if _digits.COMPILED and not has_text else _plain_lines
-    with replacing(path) as stream:
+    with replacing(Path(path)) as stream:
         stream.write(before_header + separator.join(columns) + '\n')
         stream.flush()
         for start in range(0, length(columns), _ROWS_AT_ONCE):

@@ -49,8 +49,9 @@ FILE_KINDS = (
 )
 
 
-def read_recording(path: Path, settings: Settings) -> Recording:
+def read_recording(path: Path | str, settings: Settings) -> Recording:
     """Read a bag, a single file, a folder of files, or a team's folder of such folders."""
+    path = Path(path)
     try:
         recording = _read(path, settings)
         timed = any('t' in table for table in recording.tables.values())

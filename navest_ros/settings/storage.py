@@ -17,11 +17,11 @@ VERSION_KEY = 'config_version'
 ROS_KEYS = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
 
 
-def load_settings(config: Path | None = None, assignments: Iterable[str] = ()) -> Settings:
+def load_settings(config: Path | str | None = None, assignments: Iterable[str] = ()) -> Settings:
     """Defaults, then the file, then each KEY=VALUE."""
     settings = Settings()
     if config is not None:
-        tree = read_yaml(config, strict=True) or {}
+        tree = read_yaml(Path(config), strict=True) or {}
         if not isinstance(tree, dict):
             raise NavestError(f'{config} holds no settings: write one "key: value" a line.')
         try:

@@ -38,8 +38,8 @@ class Calibration:
         return cls.load(Path(name).expanduser()) if name else cls()
 
     @classmethod
-    def load(cls, path: Path) -> 'Calibration':
-        tree = read_yaml(path, strict=True)
+    def load(cls, path: Path | str) -> 'Calibration':
+        tree = read_yaml(Path(path), strict=True)
         if isinstance(tree, dict):
             check_version(tree.get('version', FORMAT_VERSION), FORMAT_VERSION, f'{path}: version')
         if not isinstance(tree, dict) or not tree.keys() & SENSORS:
@@ -53,9 +53,9 @@ class Calibration:
         except NavestError as error:
             raise NavestError(f'{path}: {error}. Correct it, or calibrate again.') from None
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path | str) -> None:
         trees = {name: sensor.as_tree() for name, sensor in self.sensors.items()}
-        with replacing(path) as stream:
+        with replacing(Path(path)) as stream:
             stream.write('# corrected = matrix (raw - bias), in SI units; _sd is one sigma.\n')
             tree = {'version': FORMAT_VERSION, **trees}
             yaml.safe_dump(tree, stream, default_flow_style=None, sort_keys=False)
