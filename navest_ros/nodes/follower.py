@@ -102,7 +102,9 @@ class _Robot:
     def _read(self, table: str, body: Body) -> Table:
         world = self._world
         if table == 'ranges':
-            return self._tag.read(body, world.anchors_m | world.peers_m(self.name, body.t))
+            rows = self._tag.read(body, world.anchors_m | world.peers_m(self.name, body.t))
+            # A team would allow for a camera's errors in ranges that name no tag.
+            return rows | {'source': np.full(length(rows), self._frames.input.base_frame)}
         if table == 'scans' and world.scanner:
             return world.scanner.read(body, self._rng)
         return self._receiver.read(body)

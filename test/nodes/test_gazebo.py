@@ -98,6 +98,7 @@ def test_a_team_gets_ranges_between_its_robots_and_satellites_out_of_doors(ros):
     ros.wait(lambda: len(ranges) == 10, 'the ranges')
     rows = [row for message in ranges for row in rows_from_message('ranges', message, Settings())]
     assert {row['target'] for row in rows} == {'bee', 'uwb1', 'uwb6'}  # the rest are out of reach
+    assert {row['source'] for row in rows} == {'ant/base_link'}
     to_bee_m = [row['range'] for row in rows if row['target'] == 'bee']
     assert min(to_bee_m) == pytest.approx(37, abs=0.4)
     assert [stamp_s(message) for message in outside] == pytest.approx(np.arange(10) / 5)
