@@ -49,8 +49,9 @@ def _whitener_by_loops(covariance: Array) -> Array:
         white[i, i] = 1.0
         for k in range(size):
             row[k] = white[i, k]
+        inverse = 1.0 / pivot
         for j in range(i + 1, size):
-            factor, white[j, i] = row[j] / pivot, 0.0
+            factor, white[j, i] = row[j] * inverse, 0.0
             if factor != 0.0:  # many states are fixed or unrelated
                 for k in range(size):
                     white[j, k] -= factor * row[k]

@@ -1,23 +1,21 @@
 """The backward pass of Rauch, Tung and Striebel over the navigator's steps."""
 
 import math
-import tempfile
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from navest_ros.arrays import Array
-from navest_ros.errors import NavestError
 from navest_ros.estimation.kernels import whitener
 from navest_ros.geometry.earth_model import vertical
 from navest_ros.geometry.tuples import quad, quat_from_rotvec, quat_multiply, rotate, triple
 from navest_ros.jit import kernel
 from navest_ros.navigation.bank import Bank
 from navest_ros.navigation.invariance import follow_correction
+from navest_ros.navigation.row_stack import RowStack
 from navest_ros.navigation.state import ATTITUDE, State, Step, plus
 
-_STEPS_IN_MEMORY = 200  # the rest wait in a temporary file; so few stay in the processor's cache
 # With rivals, whose past counts is open. After this many steps the leader's is taken.
 _UNDECIDED_STEPS = 1500
 _FORGOTTEN = 10.0  # times the product of the lever arm's three variances at their least
@@ -60,13 +58,9 @@ class Smoother:
     data can remove."""
 
     def __init__(self, centre_m: Array, memory_bytes: int = 0) -> None:
-        """The first `memory_bytes` of the rows never go to the file."""
+        """The first `memory_bytes` of the rows never go to a file."""
         self._centre_m = centre_m
-        self._rows: list[Array] = []
-        self._room = np.empty(memory_bytes // 8)
-        self._held: list[tuple[Array, list[int]]] = []  # the oldest rows, and their lengths
-        self._file: IO[bytes] | None = None
-        self._chunks: list[tuple[int, list[int]]] = []  # offset in the file, lengths of the rows
+        self._rows = RowStack(memory_bytes)
         self._last: State | None = None
 
     def collect(self, bank: Bank) -> None:
@@ -96,41 +90,10 @@ class Smoother:
     def _keep(self, steps: list[Step], final: bool = False) -> None:
         steps = _merged(steps)
         for step in steps:
-            linked = not (final and step is steps[-1])
-            self._rows.append(_row(*step, linked))
-        if len(self._rows) >= _STEPS_IN_MEMORY:
-            self._spill()
-
-    def _spill(self) -> None:
-        lengths = list(map(len, self._rows))
-        if self._file is None and (size := sum(lengths)) <= len(self._room):
-            self._held.append((np.concatenate(self._rows, out=self._room[:size]), lengths))
-            self._rows, self._room = [], self._room[size:]
-            return
-        try:
-            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            self._chunks.append((self._file.tell(), lengths))
-            self._file.write(np.concatenate(self._rows).data)
-        except OSError as error:
-            raise NavestError(
-                f'the smoother cannot write its temporary file: {error.strerror}. Point TMPDIR at '
-                'a folder with 0.5 to 2 GB free for each hour of data, or set smooth=false.'
-            ) from error
-        self._rows = []
-
-    def _rows_backwards(self) -> Iterator[Array]:
-        yield from reversed(self._rows)
-        self._rows = []
-        if self._file is not None:
-            with self._file as file:
-                for offset, lengths in reversed(self._chunks):
-                    file.seek(offset)
-                    values = np.empty(sum(lengths))
-                    file.readinto(values.data)  # type: ignore[attr-defined]
-                    yield from _last_first(values, lengths)
-        self._room = np.empty(0)
-        while self._held:
-            yield from _last_first(*self._held.pop())
+            size = len(step.mean)
+            later = 0 if final and step is steps[-1] else len(step.predicted)
+            row = self._rows.push(_MEAN + 2 * size + size * (size + 1) // 2 + size * later)
+            _fill(row, *step, later)
 
     def backwards(self) -> Iterator[Smoothed]:
         """The smoothed estimate of each epoch, last first."""
@@ -141,7 +104,7 @@ class Smoother:
         self._close()
         error, covariance, turn_rad = np.zeros(0), np.zeros((0, 0)), 0.0
         up, yaw_variance, rigid = np.zeros(3), math.nan, _RigidLever()
-        for row in self._rows_backwards():
+        for row in self._rows.pop_all():
             t, count, later, ends_epoch, first_turn_rad = row[:_HEAD].tolist()
             if not later or later != len(error):
                 error, turn_rad, yaw_variance = np.zeros(0), 0.0, math.nan
@@ -167,13 +130,6 @@ class Smoother:
             covariance = _undo(row, error, covariance, vectors, own_lever)
 
 
-def _last_first(values: Array, lengths: list[int]) -> Iterator[Array]:
-    end = len(values)
-    for count in reversed(lengths):
-        yield values[end - count : end]
-        end -= count
-
-
 def _merged(steps: list[Step]) -> list[Step]:
     """Steps with neither a measurement nor the end of an epoch between them are as good as one."""
     merged = steps[:1]
@@ -189,20 +145,19 @@ def _merged(steps: list[Step]) -> list[Step]:
 
 
 @kernel
-def _row(
-    t: float, mean: Array, quaternion: Array, covariance: Array, correction: Array,
-    transition: Array, predicted: Array, ends_epoch: bool, first_turn_rad: float, linked: bool,
-) -> Array:  # fmt: skip
+def _fill(
+    row: Array, t: float, mean: Array, quaternion: Array, covariance: Array, correction: Array,
+    transition: Array, predicted: Array, ends_epoch: bool, first_turn_rad: float, later: int,
+) -> None:  # fmt: skip
     """A step as it is kept: its estimate, then the lower half of P - C P+ C' and the gain
-    C = P F' inv(P+), transposed. One that is not `linked` has no gain."""
-    size, later = len(mean), len(predicted) if linked else 0
-    row = np.empty(_MEAN + 2 * size + size * (size + 1) // 2 + size * later)
+    C = P F' inv(P+), transposed. `later` is the size of P+, or 0 for no gain."""
+    size = len(mean)
     row[0], row[1], row[2], row[3], row[4] = t, size, later, ends_epoch, first_turn_rad
     row[5], row[6], row[7], row[8] = quad(quaternion, 0)
     for i in range(size):
         row[_MEAN + i], row[_MEAN + size + i] = mean[i], correction[i]
     at, known = _MEAN + 2 * size, np.zeros((size, size))
-    if linked:
+    if later:
         loaded = predicted.copy()  # fixed states make P+ singular
         for i in range(later):
             loaded[i, i] = loaded[i, i] * (1.0 + 1e-11) + 1e-30
@@ -214,7 +169,6 @@ def _row(
         for j in range(i + 1):
             row[at + j] = covariance[i, j] - known[i, j]
         at += i + 1
-    return row
 
 
 @kernel

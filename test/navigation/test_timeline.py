@@ -143,7 +143,7 @@ def test_before_the_start_it_says_what_it_waits_for(drive):
 
 def test_the_smoother_gives_the_same_from_its_temporary_file(drive, monkeypatch):
     in_memory = run(drive, {'smooth': True})[0].smoothed
-    monkeypatch.setattr('navest_ros.navigation.smoother._STEPS_IN_MEMORY', 40)
+    monkeypatch.setattr('navest_ros.navigation.row_stack._BLOCK_BYTES', 100_000)
     monkeypatch.setattr('navest_ros.navigation.batch._SMOOTHER_BYTES', 500_000)
     for name, column in run(drive, {'smooth': True})[0].smoothed.items():
         np.testing.assert_allclose(column, in_memory[name], atol=1e-9)
