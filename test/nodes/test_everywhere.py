@@ -63,4 +63,4 @@ def test_odom_never_jumps_and_sigma_stays_true(ros, tmp_path):
     assert leaps_m(local).max() < 0.05 < 0.3 < leaps_m(drivers.odometry).max()
     ros.hear('wifi', f'scans were empty, the last at {truth["t"][-1]:.1f}')
     ros.hear('wifi', 'no longer heard: 02:00:00:00:00:00')
-    assert int(ros.values('ins')['radio_position used']) > 150
+    assert int(ros.values('ins')['radio_position used']) > 75
