@@ -60,7 +60,8 @@ latitude_and_height = kernel(_latitude_and_height)
 
 def geodetic_from_ecef(ecef_m: Array) -> tuple[Array, Array, Array]:
     """Latitude, longitude and height."""
-    x_m, y_m, z_m = ecef_m.T
+    # On strided arrays, the last bit of arctan2 in numpy 1.26 depends on their place in memory.
+    x_m, y_m, z_m = ecef_m.T.copy()
     sin_lat, cos_lat, alt_m = _latitude_and_height(np.hypot(x_m, y_m), z_m)
     return np.arctan2(sin_lat, cos_lat), np.arctan2(y_m, x_m), alt_m
 
