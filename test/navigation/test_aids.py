@@ -83,13 +83,14 @@ def test_at_rest_the_heading_is_no_surer_than_the_iron_of_its_compass_allows(see
 
 
 @pytest.mark.parametrize('rotation_deg', [(0, 0, 0), (180, 0, 90)])
-def test_a_magnetometer_gives_true_heading_at_rest(rotation_deg):
+@pytest.mark.parametrize(('grade', 'limit_deg'), [('consumer', 8), ('industrial', 4)])
+def test_a_magnetometer_gives_true_heading_at_rest(rotation_deg, grade, limit_deg):
     """In Seattle, where magnetic north is 15 degrees east of north."""
-    sensors = [Imu(GRADES['industrial']), Gnss(), Magnetometer(rotation_deg=rotation_deg)]
+    sensors = [Imu(GRADES[grade]), Gnss(), Magnetometer(rotation_deg=rotation_deg)]
     simulation = simulated(rest(10), sensors, origin=(47.6, -122.3, 50.0), start_t=1.75e9)
     solution, off = run(simulation, {'mag.rotation_deg': rotation_deg})
     assert solution.status.phase == 'navigating'
-    assert off.yaw_deg[-1] < min(4, 2 * np.degrees(off.sd[-1, 8]))
+    assert off.yaw_deg[-1] < min(limit_deg, 2 * np.degrees(off.sd[-1, 8]))
     _, magnetic = run(simulation, {'mag.rotation_deg': rotation_deg, 'mag.declination_deg': 0})
     assert np.degrees(magnetic.error[-1, 8] - off.error[-1, 8]) == pytest.approx(15, abs=1)
 
