@@ -45,7 +45,3 @@ def altered(simulation, **added):
     table = simulation.tables['satellites']
     more = {name: table[name] + f(table, table['t'] - START_T) for name, f in added.items()}
     return {'satellites': table | more}
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))

@@ -1,7 +1,8 @@
 """With no motion sensor, one set of defaults must serve a roof and a road."""
 
 import numpy as np
-from raw_drive import LEGS, START_T, errors, rms, solve
+from raw_drive import LEGS, START_T, errors, solve
+from scoring import rms
 
 from navest_ros.settings import Settings
 from navest_ros.simulation import Gnss, Trajectory, record, rest

@@ -17,6 +17,9 @@ from drivers import xyz
 from geometry_msgs.msg import Twist
 from live import stamp_s
 from nav_msgs.msg import Odometry
+from scoring import rms
+
+from navest_ros.geometry.rotations import wrap_angle
 
 if not shutil.which('gz') or not subprocess.getoutput('gz sim --versions')[:1].isdigit():
     pytest.skip('needs `gz sim`', allow_module_level=True)
@@ -61,7 +64,7 @@ def errors(estimates, truth, from_t):
     found = found[(found[:, 0] > from_t) & (found[:, 0] < true[-1, 0])]
     true = np.column_stack([np.interp(found[:, 0], true[:, 0], column) for column in true.T])
     off = found[:, 1:4] - true[:, 1:4]
-    off[:, 2] = (off[:, 2] + math.pi) % math.tau - math.pi
+    off[:, 2] = wrap_angle(off[:, 2])
     return off, found[:, 4:]
 
 
@@ -101,11 +104,7 @@ def test_a_rover_drives_into_the_hall_and_is_followed(ros, world, sensors):
     assert truths[0][-1].pose.pose.position.x > 15
     for prefix, found, truth in zip(prefixes, estimates, truths, strict=True):
         off, sd = errors(found, truth, start_t + ROUTE[0][0])
-        print(prefix, 'RMS of x, y and yaw:', rms(off, 0), 'over their sigmas:', rms(off / sd, 0))
+        print(prefix, 'RMS of x, y and yaw:', *map(rms, off.T), 'over sigma:', rms(off / sd))
         assert rms(off[:, :2]) < 0.5
         assert 0.2 < rms(off / sd) < 2.5
         assert prefix != prefixes[0] or abs(off[-1, 2]) < 0.06
-
-
-def rms(values, axis=None):
-    return np.sqrt(np.mean(np.square(values), axis))

@@ -2,8 +2,8 @@
 
 import numpy as np
 from public_data import data
-from raw_drive import rms
 from scipy.io import loadmat
+from scoring import rms
 
 from navest_ros.gnss import systems
 from navest_ros.gnss.converter import Converter

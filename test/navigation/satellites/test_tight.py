@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from raw_drive import START_T, altered, drive, errors, rms, solve
+from raw_drive import START_T, altered, drive, errors, solve
+from scoring import rms
 
 from navest_ros.errors import NavestError
 from navest_ros.navigation import Navigator
